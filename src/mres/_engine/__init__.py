@@ -1,0 +1,1 @@
+"""The entry points of the engine: they check arguments and choose a rule."""

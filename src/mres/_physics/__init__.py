@@ -1,0 +1,1 @@
+"""Physical responses, each a thin client of the engine."""

@@ -1,0 +1,1 @@
+"""From samples on a grid to functions between the samples."""

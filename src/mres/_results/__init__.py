@@ -1,0 +1,1 @@
+"""The result type, and how it is stored and drawn."""

@@ -1,0 +1,1 @@
+"""The integration methods, one class for each kind of grid and method."""

@@ -1,0 +1,1 @@
+"""Checks, threads and other plumbing that knows no mathematics."""

@@ -1,13 +1,35 @@
 from . import forms as forms
+from ._engine.identify import identify as identify
+from ._engine.monte_carlo import monte_carlo as monte_carlo
 from ._engine.plan import Plan as Plan
 from ._engine.plan import integrate as integrate
 from ._engine.plan import transform as transform
+from ._engine.sweep import sweep as sweep
 from ._grids.line import Interval as Interval
 from ._grids.line import Loop as Loop
+from ._grids.mesh import Mesh as Mesh
+from ._grids.zone import Zone as Zone
+from ._physics.bands.bands import Bands as Bands
+from ._physics.bands.fermi_surface import fermi_surface as fermi_surface
+from ._physics.bands.green import green as green
+from ._physics.bands.lindhard import lindhard as lindhard
+from ._physics.bands.states import fermi_level as fermi_level
+from ._physics.bands.states import state_count as state_count
+from ._physics.bands.tight_binding import TightBinding as TightBinding
 from ._physics.dos import dos as dos
+from ._physics.pairing.gap import solve_gap as solve_gap
+from ._physics.pairing.interaction import Separable as Separable
+from ._physics.pairing.modes import modes as modes
+from ._physics.pairing.transition import transition as transition
+from ._physics.probes.optical import optical_conductivity as optical_conductivity
+from ._physics.probes.terahertz import amplitude_susceptibility as amplitude_susceptibility
+from ._physics.probes.terahertz import third_harmonic as third_harmonic
+from ._physics.probes.tunnelling import tunnelling_conductance as tunnelling_conductance
 from ._physics.raman import raman as raman
 from ._physics.surface import FermiSurface as FermiSurface
+from ._readers.read import read as read
 from ._results.spectrum import Spectrum as Spectrum
+from ._support.executors import Runner as Runner
 from ._support.warn import AccuracyWarning as AccuracyWarning
 
 __version__: str

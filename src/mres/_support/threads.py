@@ -14,6 +14,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _worker = threading.local()
+_limit: int | None = None
 
 
 def thread_count() -> int:
@@ -21,7 +22,13 @@ def thread_count() -> int:
     if getattr(_worker, "busy", False):
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1))
+    return max(1, int(_limit or os.environ.get("NUMBA_NUM_THREADS") or cores or 1))
+
+
+def limit_threads(count: int) -> None:
+    """Let this process use `count` threads, because others share the machine."""
+    global _limit
+    _limit = count
 
 
 def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

@@ -1,0 +1,82 @@
+"""The ``mres`` command: it registers the commands, and turns errors into messages."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+import mres
+
+# Each command is the function of that name in its module.
+_COMMANDS = {
+    "raman": "raman",
+    "dos": "dos",
+    "gap": "pairing",
+    "modes": "pairing",
+    "optical": "probes",
+    "terahertz": "probes",
+    "tunnelling": "probes",
+    "lindhard": "lindhard",
+    "info": "info",
+    "integrate": "integrate",
+    "paper": "paper",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. It exits with 1 for bad input, and with 2 for bad usage."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    notes, log = logging.StreamHandler(), logging.getLogger("mres")
+    log.setLevel(logging.INFO)
+    log.addHandler(notes)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", mres.AccuracyWarning)
+            warnings.showwarning = lambda message, *_: typer.echo(f"Warning: {message}", err=True)  # type: ignore[assignment]
+            _application(arguments)(list(arguments), prog_name="mres")
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        typer.echo(f"Error: {_describe(error)}", err=True)
+        sys.exit(1)
+    finally:
+        log.removeHandler(notes)
+
+
+def _application(arguments: Sequence[str]) -> typer.Typer:
+    application = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    application.callback()(_overview)
+    # Only the command that was asked for is imported.
+    for name in _COMMANDS.keys() & set(arguments[:1]) or _COMMANDS:
+        application.command()(getattr(import_module(f"mres._cli.{_COMMANDS[name]}"), name))
+    return application
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"mres {mres.__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Singular integrals from coarse samples, with error estimates."""
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Ask for fewer frequencies or points at a time."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}. Check the path and its permissions."
+    return str(error)

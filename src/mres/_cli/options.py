@@ -1,0 +1,74 @@
+"""The options that commands share."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from mres._support.arrays import Reals
+
+_DEFAULT_COUNT = 600
+_MOST_FREQUENCIES = 10**8
+
+PatchFile = Annotated[
+    Path, Argument(metavar="FILE", help="A table of theta, gap and optionally weight and pocket.")
+]
+_SPAN = "START:STOP:COUNT"
+Omega = Annotated[
+    str | None,
+    Option("--omega", metavar=_SPAN, help="The frequencies. By default they span the spectrum."),
+]
+Energy = Annotated[
+    str | None,
+    Option("--energy", "--omega", metavar=_SPAN, help="The energies. By default, all of them."),
+]
+Eta = Annotated[float, Option(help="The broadening, in the unit of the frequencies.")]
+Temperature = Annotated[float, Option(help="k_B T, in the unit of the gap.")]
+Method = Annotated[str, Option(help="high-order, mres (the paper's rule) or riemann.")]
+
+Output = Annotated[
+    Path | None, Option("--output", "-o", help="Save the result as .csv, .npz or .nc.")
+]
+Plot = Annotated[Path | None, Option(help="Draw the result as .png, .pdf or .svg.")]
+Compare = Annotated[bool, Option("--compare", help="Show the three methods side by side.")]
+
+AngleUnit = Annotated[str | None, Option(metavar="deg|rad", help="The unit of the table's angles.")]
+Columns = Annotated[
+    str | None, Option(metavar="NAMES", help="The table's columns in order, as in theta,gap.")
+]
+Unit = Annotated[str | None, Option(help="The file's energy unit, such as meV.")]
+Symmetry = Annotated[str | None, Option(help="Unfold a wedge by this symmetry, such as C4v.")]
+Parity = Annotated[str | None, Option(help="The gap's parity under --symmetry.")]
+Decimal = Annotated[str | None, Option(metavar=".|,", help="The table's decimal mark.")]
+
+Workers = Annotated[int | None, Option(min=1, help="Share the work between this many processes.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Share the work through this Dask scheduler.")
+]
+
+
+def span(text: str | None, start: float, stop: float, flag: str = "--omega") -> "Reals":
+    """Return the points that `text` gives as START:STOP:COUNT, or as one number.
+
+    Without `text` they fill the range from `start` to `stop`. They then lie at the centres of equal
+    steps, which keeps them off round numbers, where a spectrum often diverges.
+    """
+    import numpy as np
+
+    if text is None:
+        return start + (stop - start) * (np.arange(_DEFAULT_COUNT) + 0.5) / _DEFAULT_COUNT
+    try:
+        numbers = [float(word) for word in text.split(":")]
+        first, last, count = [*numbers, *numbers, 1.0] if len(numbers) == 1 else numbers
+    except ValueError:
+        raise ValueError(f"{flag} is {text!r}. Give {_SPAN}, as in {flag} 0:3:301.") from None
+    if not (math.isfinite(first) and math.isfinite(last)):
+        raise ValueError(f"{flag} is {text!r}. Give a finite START and STOP.")
+    if not (count.is_integer() and 1 <= count <= _MOST_FREQUENCIES):
+        raise ValueError(
+            f"{flag} is {text!r}, but COUNT is the number of points, not a step. "
+            f"Give a whole number from 1 to {_MOST_FREQUENCIES:,}."
+        )
+    return np.linspace(first, last, int(count))

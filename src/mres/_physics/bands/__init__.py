@@ -1,0 +1,1 @@
+"""Band structures, their responses and their Fermi surfaces."""

@@ -1,0 +1,1 @@
+"""The pairing interaction: the gap equation, vertex corrections and collective modes."""

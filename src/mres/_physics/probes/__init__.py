@@ -1,0 +1,1 @@
+"""Infrared, terahertz and tunnelling spectroscopies of a superconductor."""

@@ -1,0 +1,94 @@
+"""Read a text file in whatever encoding it was saved, gzipped or not."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from typing import IO
+
+from mres._support import limits
+from mres._support.files import FilePath, open_binary
+
+_CHUNK = 2**24
+# Numbers in text pack about tenfold. Past the first chunks, a file that packs this well is a bomb.
+_MOST_PACKING = 200
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_BINARY = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\x89HDF": "an HDF5 or NetCDF file",
+    b"\x93NUMPY": "a NumPy file",
+    b"%PDF": "a PDF",
+    b"\xfd7zXZ": "packed with xz",
+    b"BZh91AY": "packed with bzip2",
+}
+
+
+def read_text(path: FilePath, limit: int = limits.FILE_BYTES) -> str:
+    """Return a file's text, with "\\n" for every end of line.
+
+    UTF-8, UTF-16 and UTF-32 are recognised, and anything else is read as Windows-1252, which
+    contains Latin-1. A file of more than `limit` bytes, unpacked, is refused.
+    """
+    what = f"The size in bytes of {path}"
+    with open_binary(path) as file:
+        limits.check_size(what, os.fstat(file.fileno()).st_size, limit)
+        data = _read(file, what, limit)
+    if data.startswith(b"\x1f\x8b"):
+        allowed = min(limit, max(4 * _CHUNK, _MOST_PACKING * len(data)))
+        try:
+            data = _read(gzip.GzipFile(fileobj=io.BytesIO(data)), f"{what}, unpacked,", allowed)
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"{path} is a damaged gzip file: {error}. Copy it again.") from None
+    text = _decode(data, path)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # Files joined end to end keep their byte-order marks, and DOS ends a file with Ctrl-Z.
+    return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def _read(file: gzip.GzipFile | IO[bytes], what: str, limit: int) -> bytearray:
+    data = bytearray()
+    while chunk := file.read(_CHUNK):
+        data += chunk
+        if len(data) > limit:
+            raise ValueError(
+                f"{what} is over the limit of {limit:,}. Check that it is the right file."
+            )
+    return data
+
+
+def _decode(data: bytearray, path: FilePath) -> str:
+    for start, kind in _BINARY.items():
+        if data.startswith(start):
+            raise ValueError(f"{path} is {kind}, not text. Export or unpack it as plain text.")
+    encoding = _wide_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise ValueError(
+                f"{path} is damaged {encoding.upper()} text at byte {error.start}. Save it again."
+            ) from None
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"{path}, line {line}: this is binary data, not text. Save it as text.")
+    return text
+
+
+def _wide_encoding(data: bytearray) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of every digit.
+    even, odd = data[0:4096:2], data[1:4096:2]
+    if 2 * odd.count(0) > len(odd) > 10 * even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if 2 * even.count(0) > len(even) > 10 * odd.count(0) else None

@@ -1,0 +1,28 @@
+"""Write the cells and comments of a CSV file so that users' labels stay plain text."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from mres._results.header import from_json, to_json
+
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@])")
+_COMMENT = re.compile(r"# (\w+): (.*)")
+
+
+def text_cell(label: object) -> str:
+    """Return a label as one cell on one line, which is no formula and starts no comment."""
+    text = _FORMULA.sub(r"\1'", "".join(c if c.isprintable() else " " for c in str(label)))
+    is_bare = re.fullmatch(r"[^,;\"#\s]+", text)
+    return text if is_bare else '"' + text.replace('"', '""') + '"'
+
+
+def comment_lines(title: str, header: Mapping[str, Any]) -> list[str]:
+    """Return a title and one ``# key: JSON`` line for each entry."""
+    return [f"# {title}", *(f"# {key}: {to_json(value)}" for key, value in header.items())]
+
+
+def read_comments(lines: Iterable[str], keys: Iterable[str]) -> dict[str, Any]:
+    """Return those entries of `comment_lines` that `keys` names. Other comments are the user's."""
+    found = {match[1]: match[2] for line in lines if (match := _COMMENT.fullmatch(line.rstrip()))}
+    return {key: from_json(found[key]) for key in keys if key in found}

@@ -1,0 +1,149 @@
+"""A spectrum as CSV: comments, then one row for each value.
+
+The columns are omega, real, imag and error; omega_imag, if omega is complex; and the labels of
+the leading axes. The comments hold the labels exactly, and the rows are checked against them.
+"""
+
+import io
+import itertools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mres._results.cells import comment_lines, read_comments, text_cell
+from mres._results.header import TEXT_FIELDS, describe, described
+from mres._results.spectrum import Spectrum, leading_axes
+from mres._support import limits
+from mres._support.arrays import Reals, from_parts
+from mres._support.files import FilePath, open_binary
+
+_COLUMNS = ["omega", "real", "imag", "error"]
+_KEYS = ("format_version", *TEXT_FIELDS, "settings", "layout", "coordinates")
+_BLOCK = 2**16  # rows that are turned into text at a time
+
+
+def write(spectrum: Spectrum, path: Path) -> None:
+    """Write every number with the shortest digits that give it back exactly."""
+    omega, header = spectrum.omega.ravel(), describe(spectrum)
+    header["layout"] = {
+        "shape": spectrum.value.shape,
+        "omega_axes": spectrum.omega.ndim,
+        "complex": np.iscomplexobj(spectrum.value),
+    }
+    if spectrum.coordinates:
+        header["coordinates"] = spectrum.coordinates
+    extra = [omega.imag] if np.iscomplexobj(omega) else []
+    names = _COLUMNS + ["omega_imag"] * len(extra) + _label_names(spectrum)
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.write("\n".join([*comment_lines("mres spectrum", header), ",".join(names), ""]))
+        for index, labels in _label_cells(spectrum):
+            value, error = spectrum.value[index].ravel(), spectrum.error[index].ravel()
+            table = np.column_stack([omega.real, value.real, value.imag, error, *extra])
+            for start in range(0, len(table), _BLOCK):
+                rows = table[start : start + _BLOCK].tolist()
+                file.writelines(",".join([*map(repr, row), *labels]) + "\n" for row in rows)
+
+
+def read(path: FilePath) -> Spectrum:
+    """Read what `write` wrote."""
+    comments, names, rows = _split(path)
+    header = read_comments(comments, _KEYS)
+    keywords = described(header)
+    shape, omega_axes, is_complex = _layout(header.get("layout"))
+    if names[:4] != _COLUMNS:
+        raise ValueError(f"its columns do not start with {','.join(_COLUMNS)}")
+    if len(rows) != math.prod(shape):
+        raise ValueError(f"it has {len(rows)} rows, but its header announces {math.prod(shape)}")
+    width = 5 if names[4:5] == ["omega_imag"] else 4
+    omega, real, imag, error, *extra = _numbers(rows, width).T.reshape(width, *shape)
+    if not is_complex and imag.any():
+        raise ValueError("it has imaginary parts, but its header says that it is real")
+    tiled = from_parts(omega, extra[0]) if extra else omega
+    leading = len(shape) - omega_axes
+    first = tiled[(0,) * leading] if tiled.size else np.zeros(shape[leading:], tiled.dtype)
+    coordinates = header.get("coordinates", {})
+    if not isinstance(coordinates, dict):
+        raise ValueError("its coordinates are damaged")
+    value = from_parts(real, imag) if is_complex else real
+    spectrum = Spectrum(first, value, error, coordinates=coordinates, **keywords)
+    if leading and rows:
+        _check_order(spectrum, rows, width, tiled != first)
+    return spectrum
+
+
+def _label_names(spectrum: Spectrum) -> list[str]:
+    names = []
+    for name, labels in leading_axes(spectrum).items():
+        name += "_label" * (name in (*_COLUMNS, "omega_imag"))
+        names += [name] if labels.ndim == 1 else [f"{name}_{k + 1}" for k in range(labels.shape[1])]
+    return list(map(text_cell, names))
+
+
+def _label_cells(spectrum: Spectrum) -> Iterator[tuple[tuple[int, ...], list[str]]]:
+    """Yield each index of the leading axes, with the cells that label its rows."""
+    axes = [
+        [
+            [text_cell(part) if isinstance(part, str) else repr(part) for part in label]
+            for label in (labels[:, None] if labels.ndim == 1 else labels).tolist()
+        ]
+        for labels in leading_axes(spectrum).values()
+    ]
+    for index in itertools.product(*(range(len(axis)) for axis in axes)):
+        yield index, [cell for axis, i in zip(axes, index, strict=True) for cell in axis[i]]
+
+
+def _split(path: FilePath) -> tuple[list[str], list[str], list[tuple[int, str]]]:
+    """Return the comments, the names of the columns, and the rows with their line numbers."""
+    with open_binary(path) as file:
+        limits.check_size("its size in bytes", file.seek(0, io.SEEK_END), limits.FILE_BYTES)
+        file.seek(0)
+        data = file.read()
+    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        raise ValueError("it is not UTF-8 text") from None
+    lines = [line.strip() for line in text.splitlines()]
+    comments = [line for line in lines if line.startswith("#")]
+    rows = [(n, line) for n, line in enumerate(lines, 1) if line and not line.startswith("#")]
+    if not rows:
+        raise ValueError("it holds no table")
+    if comments and not text.rstrip(" \t").endswith(("\n", "\r")):
+        raise ValueError("its last line has no end, so it may be cut short")
+    return comments, rows[0][1].split(","), rows[1:]
+
+
+def _layout(layout: Any) -> tuple[list[int], int, bool]:
+    match layout:
+        case {"shape": [*shape], "omega_axes": int(axes), "complex": bool(is_complex)} if (
+            0 <= axes <= len(shape) < 32 and all(type(n) is int and n >= 0 for n in shape)
+        ):
+            entries = math.prod(max(n, 1) for n in shape)
+            limits.check_size("its number of values", entries, limits.ARRAY_BYTES // 8)
+            return shape, axes, is_complex
+    raise ValueError("its layout is missing or damaged")
+
+
+def _numbers(rows: list[tuple[int, str]], width: int) -> Reals:
+    table = np.empty((len(rows), width))
+    for row, (number, line) in enumerate(rows):
+        try:
+            cells = line.split(",", width)
+            table[row] = [float(cells[column]) for column in range(width)]
+        except (ValueError, IndexError):
+            raise ValueError(f"line {number} does not start with {width} numbers") from None
+    return table
+
+
+def _check_order(spectrum: Spectrum, rows: list[tuple[int, str]], width: int, moved: Any) -> None:
+    """Refuse rows that were sorted anew, since their place says which value they hold."""
+    count = spectrum.omega.size
+    for block, (_, cells) in enumerate(_label_cells(spectrum)):
+        expected = ",".join(cells)
+        for row in range(block * count, (block + 1) * count):
+            number, line = rows[row]
+            if moved.flat[row] or ",".join(line.split(",")[width:]) != expected:
+                raise ValueError(f"line {number} is not in its place among the rows")

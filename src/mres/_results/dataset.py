@@ -1,0 +1,151 @@
+"""A spectrum as an xarray dataset, and that as a NetCDF file."""
+
+from __future__ import annotations
+
+import re
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mres._results.header import describe, described, from_json, to_json
+from mres._results.spectrum import Spectrum, leading_axes
+from mres._support import limits
+from mres._support.arrays import from_parts
+from mres._support.files import FilePath, open_binary
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_VARIABLES = ("omega", "value", "error")
+
+
+class MissingExtraError(ImportError, ValueError):
+    """An optional package is absent. Choosing another format is one remedy."""
+
+
+def require(*packages: str) -> None:
+    """Say how to get the optional packages, if one is missing."""
+    for package in packages:
+        if find_spec(package) is None:
+            raise MissingExtraError(
+                f"NetCDF and xarray need the package {package}. Install mres with its extra, "
+                "'mres[netcdf]', or use a .csv or .npz file."
+            )
+
+
+def to_dataset(spectrum: Spectrum) -> Dataset:
+    """Return `value` and `error` over the leading axes and omega, with the header as attributes."""
+    require("xarray")
+    from xarray import Dataset
+
+    count = spectrum.omega.ndim
+    inner = ["omega"] if count == 1 else [f"omega_{axis}" for axis in range(count)]
+    about = {"long_name": spectrum.axis, "units": spectrum.unit}
+    coords: dict[str, Any] = {"omega": (inner, spectrum.omega, about)}
+    outer: list[str] = []
+    for name, labels in leading_axes(spectrum).items():
+        key = _free_name(name, [*_VARIABLES, *inner, *outer])
+        outer.append(key + "_point" * (labels.ndim == 2))
+        if name in spectrum.coordinates:
+            dims = [outer[-1], f"{key}_component"][: labels.ndim]
+            coords[key] = (dims, labels, {"long_name": name})
+    dims, unit = outer + inner, spectrum.value_unit
+    variables = {
+        "value": (dims, spectrum.value, {"long_name": spectrum.name, "units": unit}),
+        "error": (dims, spectrum.error, {"long_name": "estimated error", "units": unit}),
+    }
+    header = describe(spectrum) | {"settings": to_json(spectrum.settings)}
+    return Dataset(variables, coords, header)
+
+
+def from_dataset(dataset: Dataset) -> Spectrum:
+    """Return the spectrum that `to_dataset` was given, less what was selected away since."""
+    try:
+        return _spectrum(dataset)
+    except ValueError as error:
+        raise ValueError(f"The dataset is no spectrum: {error}. Use one from to_xarray.") from None
+
+
+def write(spectrum: Spectrum, path: Path) -> None:
+    """Write NetCDF-4. It has no complex type, so such a variable becomes NAME_real, NAME_imag."""
+    require("xarray", "h5netcdf", "h5py")
+    dataset = to_dataset(spectrum)
+    for name, variable in dict(dataset.variables).items():
+        if variable.dtype.kind == "c":
+            about = variable.attrs | {"part_of": name}
+            parts = {
+                f"{name}_{part}": (variable.dims, getattr(variable.values, part), about)
+                for part in ("real", "imag")
+            }
+            dataset = _replace(dataset, [name], parts)
+    dataset.to_netcdf(path, engine="h5netcdf")
+
+
+def read(path: FilePath) -> Spectrum:
+    """Read what `write` wrote."""
+    require("xarray", "h5netcdf", "h5py")
+    import xarray
+
+    with open_binary(path) as file:
+        try:
+            with xarray.open_dataset(
+                file,
+                engine="h5netcdf",
+                decode_times=False,
+                decode_timedelta=False,
+            ) as stored:
+                size = stored.nbytes
+                dataset = stored.load() if size <= limits.ARRAY_BYTES else stored
+        except Exception as error:  # HDF5 and the layers over it raise every kind for damage
+            raise ValueError(f"it is not a whole NetCDF-4 file ({error})") from None
+    limits.check_size(f"The size in bytes of the arrays in {path}", size, limits.ARRAY_BYTES)
+    for name in {variable.attrs.get("part_of") for variable in dataset.variables.values()} - {None}:
+        parts = [f"{name}_real", f"{name}_imag"]
+        if not all(part in dataset.variables for part in parts):
+            raise ValueError(f"a part of its {name} is missing")
+        real, imag = (dataset.variables[part] for part in parts)
+        joined = {name: (real.dims, from_parts(real.values, imag.values), real.attrs)}
+        dataset = _replace(dataset, parts, joined)
+    return _spectrum(dataset)
+
+
+def _replace(dataset: Dataset, old: list[Any], new: dict[Any, Any]) -> Dataset:
+    """Replace variables by others, which are coordinates if those were."""
+    rest = dataset.drop_vars(old)
+    return rest.assign_coords(new) if old[0] in dataset.coords else rest.assign(new)
+
+
+def _spectrum(dataset: Dataset) -> Spectrum:
+    settings = from_json(str(dataset.attrs.get("settings", "null")))
+    keywords = described(dataset.attrs | {"settings": settings})
+    for name in _VARIABLES:
+        if name not in dataset.variables:
+            raise ValueError(f"it has no {name}")
+    omega = dataset["omega"]
+    value = dataset["value"].transpose(..., *omega.dims)
+    outer = value.dims[: value.ndim - omega.ndim]
+    labelled = {
+        labels.dims[0]: (str(labels.attrs.get("long_name", key)), labels.values)
+        for key, labels in dataset.coords.items()
+        if labels.dims and labels.dims[0] in outer
+    }
+    count = max((outer.index(dim) + 1 for dim in labelled), default=0)
+    coordinates = dict(
+        labelled.get(dim, (str(dim), np.arange(value.sizes[dim]))) for dim in outer[:count]
+    )
+    error = dataset["error"].transpose(*value.dims)
+    return Spectrum(omega.values, value.values, error.values, coordinates=coordinates, **keywords)
+
+
+def _free_name(name: str, taken: list[str]) -> str:
+    """Return a name that NetCDF allows, and from which none of those `taken` can derive."""
+    key = re.sub(r"\W+", "_", name).strip("_") or "axis"
+    while any(other == key or other.startswith(f"{key}_") for other in taken) or any(
+        key == f"{other.removesuffix('_point')}{ending}"
+        for other in taken
+        for ending in ("_real", "_imag", "_component")
+    ):
+        key += "0"
+    return key

@@ -1,0 +1,234 @@
+"""Draw a spectrum, without pyplot and so without a display. Labels are plain text throughout."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mres._results.spectrum import Part, Spectrum, leading_axes
+from mres._support.arrays import Numbers, Reals
+from mres._support.files import FilePath, atomic, check_writable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_LINES = 8  # more rows than this make a map
+_FEW_POINTS = 12  # up to this many get markers
+_BAND_POINTS = 2000  # a longer error band is drawn as its envelope
+_PARTS: dict[Part, Any] = {"real": np.real, "imag": np.imag, "abs": np.abs}
+_PREFIXES = {"real": "Re", "imag": "Im", "abs": "Abs"}
+
+
+def new_axes() -> Axes:
+    """Return the axes of a new figure, which no window owns."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(6.4, 4.2), layout="constrained").add_subplot()
+
+
+def figure_of(ax: Axes) -> Figure:
+    """Return the whole figure that holds `ax`."""
+    assert ax.figure is not None
+    return ax.figure.figure
+
+
+def check_plot(path: FilePath) -> None:
+    """Raise now what `save_figure` would raise for this path after a long calculation."""
+    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(
+            f"The name {path} gives no format for a plot. End it in .png, .pdf or .svg."
+        )
+    check_writable(path)
+
+
+def save_figure(figure: Any, path: FilePath) -> None:
+    """Write a figure as PNG, PDF or SVG, whole or not at all."""
+    check_plot(path)
+    with atomic(path) as temporary, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # the plot shows a box for it
+        figure.savefig(temporary, dpi=160)
+
+
+def plain(label: object) -> str:
+    """Return a label that Matplotlib shows as it is: one line, no mathtext, not hidden."""
+    text = "".join(c if c.isprintable() else " " for c in str(label)).replace("$", r"\$")
+    text = text if len(text) <= 70 else text[:69] + "…"
+    return "\u200b" * text.startswith("_") + text
+
+
+def with_unit(name: str, unit: str) -> str:
+    """Return the plain label of an axis."""
+    return plain(f"{name} ({unit})" if unit else name)
+
+
+def plot(
+    spectrum: Spectrum,
+    path: FilePath | None,
+    *,
+    ax: Axes | None,
+    label: str | None,
+    part: Part | None,
+) -> Axes:
+    """Draw `spectrum`; see `Spectrum.plot`."""
+    if part is not None and part not in _PARTS:
+        raise ValueError(f"part is {part!r}. Use 'real', 'imag' or 'abs'.")
+    if not spectrum.value.size:
+        raise ValueError("The spectrum is empty, so there is nothing to plot. Give frequencies.")
+    ax = new_axes() if ax is None else ax
+    omega, rows = spectrum.omega.ravel(), _row_names(spectrum)
+    value, error = (array.reshape(len(rows), -1) for array in (spectrum.value, spectrum.error))
+    is_complex = np.iscomplexobj(value)
+    both: list[Part] = ["imag", "real"] if is_complex and value.imag.any() else ["real"]
+    parts = [part] if part else both
+    if len(omega) == 1 < len(rows):  # a static response, against its leading axis
+        x, ticks = _row_axis(spectrum)
+        ax.set_xlabel(ticks[0])
+        if ticks[1]:
+            ax.set_xticks(*ticks[1])
+        rows, value, error = [""], value.T, error.T
+    else:
+        x, title = _frequency_axis(spectrum)
+        ax.set_xlabel(title)
+    order = np.argsort(x, kind="stable")
+    x, value, error = x[order], value[:, order], error[:, order]
+    is_map = len(rows) > _MOST_LINES
+    named = (is_complex or (part is not None and part != "real")) and (is_map or len(parts) == 1)
+    title = with_unit(f"{_PREFIXES[parts[0]]} " * named + spectrum.name, spectrum.value_unit)
+    if is_map:
+        _draw_map(ax, spectrum, x, _PARTS[parts[0]](value), title)
+        if label:
+            ax.set_title(plain(label))
+    else:
+        for row, values, errors in zip(rows, value, error, strict=True):
+            _draw_row(ax, x, values, errors, parts, [label, row])
+        ax.set_ylabel(title)
+        _frame(ax)
+    if path is not None:
+        save_figure(figure_of(ax), path)
+    return ax
+
+
+def _frequency_axis(spectrum: Spectrum) -> tuple[Reals, str]:
+    omega = spectrum.omega.ravel()
+    if np.ptp(omega.imag) > np.ptp(omega.real):  # Matsubara frequencies
+        return omega.imag, with_unit(f"Im {spectrum.axis}", spectrum.unit)
+    return omega.real, with_unit(spectrum.axis, spectrum.unit)
+
+
+def _show(label: Any) -> str:
+    if isinstance(label, list):
+        return f"({', '.join(map(_show, label))})"
+    return f"{label:.4g}" if isinstance(label, float | complex) else str(label)
+
+
+def _row_names(spectrum: Spectrum) -> list[str]:
+    names = [""]
+    for name, labels in leading_axes(spectrum).items():
+        shown = [x if isinstance(x, str) else f"{name} = {_show(x)}" for x in labels.tolist()]
+        names = [f"{outer}, {inner}" if outer else inner for outer in names for inner in shown]
+    return names
+
+
+def _row_axis(spectrum: Spectrum) -> tuple[Reals, tuple[str, Any]]:
+    """Return a position for each row, the axis's title, and ticks unless numbers will do."""
+    axes = leading_axes(spectrum)
+    name, labels = ", ".join(axes), next(iter(axes.values()))
+    is_numeric = len(axes) == 1 and labels.dtype.kind in "iuf" and np.isfinite(labels).all()
+    if is_numeric and labels.size == len(labels) == len(np.unique(labels)):
+        return labels.ravel().astype(float), (plain(name), None)
+    names = list(map(_show, labels.tolist())) if len(axes) == 1 else _row_names(spectrum)
+    places = np.arange(len(names), dtype=float)
+    marked = np.unique(np.linspace(0, len(names) - 1, 5).round().astype(int))
+    if is_numeric and labels.ndim == 2:  # a path: mark its corners
+        steps = np.diff(labels, axis=0)
+        lengths = np.linalg.norm(steps, axis=1)
+        if lengths.all():
+            places = np.append(0, np.cumsum(lengths))
+            turns = np.abs(np.diff(steps / lengths[:, None], axis=0)).max(axis=1) > 1e-3
+            if 0 < turns.sum() < _MOST_LINES:
+                marked = np.flatnonzero(np.concatenate([[True], turns, [True]]))
+    elif len(names) <= _MOST_LINES:
+        marked = np.arange(len(names))
+    return places, (plain(name), (places[marked], [plain(names[i]) for i in marked]))
+
+
+def _draw_row(
+    ax: Axes, x: Reals, value: Numbers, error: Reals, parts: list[Part], words: list[str | None]
+) -> None:
+    colour = None
+    for part, style in zip(parts, ("-", "--"), strict=False):
+        y = _PARTS[part](value)
+        y = np.where(np.isfinite(y), y, np.nan)
+        name = ", ".join(filter(None, [*words, _PREFIXES[part] * (len(parts) > 1)]))
+        marker = "o" if len(x) <= _FEW_POINTS else None
+        (line,) = ax.plot(x, y, style, color=colour, marker=marker, label=plain(name), gid="mres")
+        colour = line.get_color() if any(words) else None
+        # An infinite error fills the height of the plot.
+        width = np.minimum(error, 100 * np.nanmax(np.abs(y), initial=0))
+        ax.fill_between(
+            *_envelope(x, y - width, y + width), color=line.get_color(), alpha=0.25, linewidth=0
+        )
+
+
+def _envelope(x: Reals, low: Reals, high: Reals) -> tuple[Reals, Reals, Reals]:
+    if len(x) <= 2 * _BAND_POINTS:
+        return x, low, high
+    starts = np.linspace(0, len(x), _BAND_POINTS, endpoint=False).astype(int)
+    ends = np.append(starts[1:], len(x)) - 1
+    low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+    return np.column_stack([x[starts], x[ends]]).ravel(), low.repeat(2), high.repeat(2)
+
+
+def _body(values: Reals) -> tuple[float, float]:
+    """Return the range of the values, less peaks that would flatten all the rest."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return 0.0, 0.0
+    low, high = np.quantile(finite, [0.03, 0.97], method="nearest")
+    # Empirical: a peak may stand this many times higher than the rest spreads.
+    reach = 4 * (high - low)
+    if finite.size < 30 or (reach <= 1e-6 * np.ptp(finite) and not reach > 1e-6 * max(-low, high)):
+        return finite.min(), finite.max()
+    return max(finite.min(), low - reach), min(finite.max(), high + reach)
+
+
+def _frame(ax: Axes) -> None:
+    """Fit the axes to every spectrum on them, not to the error bands, and name the lines."""
+    lines = [line for line in ax.lines if line.get_gid() == "mres"]
+    ranges = np.array([_body(np.asarray(line.get_ydata())) for line in lines])
+    low, high = ranges.min(), ranges.max()
+    margin = 0.05 * max(high - low, 1e-3 * max(-low, high)) or 1
+    ax.set_ylim(low - margin, high + margin)
+    ax.margins(x=0.02 * any(line.get_marker() == "o" for line in lines))
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="best" if np.size(lines[-1].get_xdata()) < 20_000 else "upper right")
+
+
+def _draw_map(ax: Axes, spectrum: Spectrum, x: Reals, values: Reals, title: str) -> None:
+    """Draw the rows from left to right, and frequency upwards, as a dispersion is drawn."""
+    places, (name, ticks) = _row_axis(spectrum)
+    order = np.argsort(places)
+    low, high = _body(values)
+    is_signed = min(-low, high) > 0.05 * max(-low, high)
+    if is_signed:
+        low, high = -max(-low, high), max(-low, high)
+    mesh = ax.pcolormesh(
+        places[order],
+        x,
+        np.clip(values[order].T, low, high),
+        shading="nearest",
+        cmap="RdBu_r" if is_signed else "magma" if high >= -low else "magma_r",
+        vmin=low,
+        vmax=high,
+        rasterized=True,
+    )
+    ax.set_ylabel(ax.get_xlabel())
+    ax.set_xlabel(name)
+    if ticks:
+        ax.set_xticks(*ticks)
+    beyond = ("neither", "min", "max", "both")[(values.min() < low) + 2 * (values.max() > high)]
+    figure_of(ax).colorbar(mesh, ax=ax, label=title, extend=beyond)

@@ -1,0 +1,79 @@
+"""Save a spectrum, and load it back, in the format that the file's suffix names."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from mres._results import csv_format, dataset
+from mres._results.header import NewerFormatError, describe, described, from_json, to_json
+from mres._results.spectrum import Spectrum
+from mres._support.files import FilePath, atomic, check_writable, read_arrays
+
+
+def _write_npz(spectrum: Spectrum, path: Path) -> None:
+    header = describe(spectrum) | {"coordinates": list(spectrum.coordinates)}
+    arrays = {"omega": spectrum.omega, "value": spectrum.value, "error": spectrum.error}
+    arrays |= {f"coordinate_{i}": labels for i, labels in enumerate(spectrum.coordinates.values())}
+    with path.open("wb") as file:
+        np.savez(file, header=to_json(header), **arrays)  # type: ignore[arg-type]
+
+
+def _read_npz(path: FilePath) -> Spectrum:
+    arrays = read_arrays(path)
+    header = from_json(str(arrays.get("header", "{}")))
+    keywords = described(header)
+    try:
+        names = enumerate(header["coordinates"])
+        coordinates = {name: arrays[f"coordinate_{i}"] for i, name in names}
+        omega, value, error = arrays["omega"], arrays["value"], arrays["error"]
+    except (KeyError, TypeError) as missing:
+        raise ValueError(f"a part of it is missing: {missing}") from None
+    return Spectrum(omega, value, error, coordinates=coordinates, **keywords)
+
+
+_Format = tuple[Callable[[Spectrum, Path], None], Callable[[FilePath], Spectrum]]
+_FORMATS: dict[str, _Format] = {
+    ".csv": (csv_format.write, csv_format.read),
+    ".npz": (_write_npz, _read_npz),
+    ".nc": (dataset.write, dataset.read),
+}
+
+
+def check_output(path: FilePath) -> None:
+    """Raise now what `save` would raise for this path after a long calculation."""
+    if _format(path) is _FORMATS[".nc"]:
+        dataset.require("xarray", "h5netcdf", "h5py")
+    check_writable(path)
+
+
+def save(spectrum: Spectrum, path: FilePath) -> None:
+    """Write `spectrum` to `path`, whole or not at all."""
+    write, _ = _format(path)
+    with atomic(path) as temporary:
+        write(spectrum, temporary)
+
+
+def load(path: FilePath) -> Spectrum:
+    """Read what `save` wrote."""
+    _, read = _format(path)
+    try:
+        spectrum = read(path)
+        if any(np.isnan(array).any() for array in (spectrum.omega, spectrum.value, spectrum.error)):
+            raise ValueError("it holds NaN")
+    except NewerFormatError as error:
+        raise ValueError(f"Cannot load {path}: {error}. Upgrade mres.") from None
+    except ValueError as error:
+        if str(error).endswith("."):  # it names its own remedy
+            raise
+        raise ValueError(f"Cannot load {path}: {error}. Use the file as mres saved it.") from None
+    return spectrum
+
+
+def _format(path: FilePath) -> _Format:
+    try:
+        return _FORMATS[Path(path).suffix.lower()]
+    except KeyError:
+        raise ValueError(
+            f"The name {path} gives no format for a spectrum. End it in .csv, .npz or .nc."
+        ) from None

@@ -1,0 +1,88 @@
+"""Band energies on a periodic grid."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mres._grids.zone import Zone
+from mres._reconstruction.sheets import Sheets, reconstruct_sheets
+from mres._support.arrays import Reals, reals
+
+
+class Bands:
+    """Band energies on a `Zone`. Whatever is computed from them is per cell and per spin.
+
+    Parameters
+    ----------
+    energies : energies[*grid, band] on one to three axes, with no plane repeated. Bands may be
+        sorted at each point, as an eigensolver gives them, or each followed through its crossings.
+    reciprocal : the reciprocal lattice vectors, as rows. The default is the identity.
+    shift : the offset of the grid in steps: k_i = (i + shift) / n.
+    fermi_energy : the Fermi energy, if it is known.
+    unit : the unit of the energies, for labels.
+    scalars : numbers for each state, such as orbital weights, as scalars[block, *grid, band].
+
+    Attributes
+    ----------
+    zone : the grid.
+
+    Examples
+    --------
+    >>> k = 2 * np.pi * Zone((8, 8)).points
+    >>> Bands(-2 * np.cos(k).sum(axis=-1, keepdims=True), unit="eV")
+    <Bands: 1 band on 8×8 points, from -4 to 4 eV>
+    """
+
+    def __init__(
+        self,
+        energies: ArrayLike,
+        reciprocal: ArrayLike | None = None,
+        shift: ArrayLike = 0,
+        fermi_energy: float | None = None,
+        *,
+        unit: str = "",
+        scalars: ArrayLike | None = None,
+    ) -> None:
+        self.energies: Reals = reals("energies", energies).copy()
+        if not 2 <= self.energies.ndim <= 4 or not self.energies.size:
+            raise ValueError(
+                f"energies has shape {self.energies.shape}. Give energies[*grid, band] with one "
+                "to three grid axes; for a single band, pass energies[..., None]."
+            )
+        # The reconstruction is kept, so the energies may not change under it.
+        self.energies.flags.writeable = False
+        self.zone = Zone(self.energies.shape[:-1], reciprocal, shift)
+        self.reciprocal, self.shift = self.zone.reciprocal, self.zone.shift
+        self.fermi_energy = None if fermi_energy is None else _one_number(fermi_energy)
+        self.unit = unit
+        self.scalars = None if scalars is None else self._blocks(scalars)
+
+    @cached_property
+    def _sheets(self) -> Sheets:
+        """The bands between the grid's points."""
+        return reconstruct_sheets(self.zone, np.moveaxis(self.energies, -1, 0))
+
+    def _blocks(self, scalars: ArrayLike) -> Reals:
+        blocks = reals("scalars", scalars)
+        if self.energies.shape not in (blocks.shape, blocks.shape[1:]):
+            raise ValueError(
+                f"scalars has shape {blocks.shape}, but energies has shape {self.energies.shape}. "
+                "Give scalars[block, *grid, band]."
+            )
+        return blocks.reshape(-1, *self.energies.shape).copy()
+
+    def __repr__(self) -> str:
+        count, grid = self.energies.shape[-1], "×".join(map(str, self.zone.shape))
+        return (
+            f"<Bands: {count} band{'s' * (count != 1)} on {grid} points, from "
+            f"{self.energies.min():.4g} to {self.energies.max():.4g}"
+            f"{' ' * bool(self.unit)}{self.unit}>"
+        )
+
+
+def _one_number(fermi_energy: float) -> float:
+    value = reals("fermi_energy", fermi_energy)
+    if value.ndim:
+        raise ValueError(f"fermi_energy has shape {value.shape}. Give one number.")
+    return float(value)

@@ -1,0 +1,172 @@
+"""Levels on a `Zone` that may cross one another, such as sorted bands.
+
+Sorted sheets have kinks where they cross, but the polynomial that has them as its roots is smooth.
+So a sheet is interpolated either alone, or as a root of the polynomial of a run of its neighbours.
+Cross-validation chooses the run, and the degree of the spline.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mres._grids.zone import Zone
+from mres._kernels.roots import real_roots
+from mres._reconstruction.periodic import DEGREES, at_points, leave_one_out, on_axes
+from mres._support.arrays import Indices, Reals
+
+_LONGEST_RUN = 6
+# Schemes are scored on about this many samples along each axis.
+_SCORED = 768
+# Empirical: each further sheet in a run must cut the miss by this factor to be worth its cost.
+_GAIN = 1.05
+# Sheets that agree to this share of their range are one sheet.
+_SAME = 1e-7
+
+
+class Scheme(NamedTuple):
+    """The sheets that are interpolated together, and the degree of the spline."""
+
+    run: tuple[int, ...]
+    degree: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sheets:
+    """A reconstruction of samples[sheet, *zone]. Coordinates are in reciprocal-lattice units.
+
+    Attributes
+    ----------
+    schemes : how each sheet is interpolated.
+    places : the place of each sheet in its scheme's run.
+    misses : each sheet's mean miss in cross-validation, which is well above its true error.
+    """
+
+    zone: Zone
+    samples: Reals
+    schemes: tuple[Scheme, ...]
+    places: tuple[int, ...]
+    misses: Reals
+
+    def on(self, axes: Sequence[Reals], sheets: Sequence[int] | None = None) -> Reals:
+        """Return level[sheet, *grid] on the product of the coordinates `axes`."""
+        return self._evaluate(lambda terms, degree: on_axes(self.zone, terms, axes, degree), sheets)
+
+    def at(self, k: Reals, sheets: Sequence[int] | None = None) -> Reals:
+        """Return level[sheet, ...] at the points k[..., axis]."""
+        points = k.reshape(-1, k.shape[-1])
+        levels = self._evaluate(
+            lambda terms, degree: at_points(self.zone, terms, points, degree), sheets
+        )
+        return levels.reshape(len(levels), *k.shape[:-1])
+
+    def rival(self) -> "Sheets":
+        """Return another reconstruction, whose distance from this one measures the error."""
+        lower = dict(zip(DEGREES, (DEGREES[-1], *DEGREES[:-1]), strict=True))
+        return replace(self, schemes=tuple(Scheme(run, lower[d]) for run, d in self.schemes))
+
+    def groups(self) -> list[list[int]]:
+        """Return the sheets in groups that share a scheme, and so cost as much as one."""
+        return [
+            [sheet for sheet, own in enumerate(self.schemes) if own == scheme]
+            for scheme in dict.fromkeys(self.schemes)
+        ]
+
+    def _evaluate(
+        self, interpolate: Callable[[Reals, int], Reals], sheets: Sequence[int] | None
+    ) -> Reals:
+        wanted = range(len(self.samples)) if sheets is None else sheets
+        levels = {}
+        for scheme in dict.fromkeys(self.schemes[sheet] for sheet in wanted):
+            terms = _to_terms(self.samples[list(scheme.run)])
+            # Without its offset a flat sheet is zero, and stays exactly flat.
+            offset = terms[0].flat[0]
+            terms[0] -= offset
+            terms = interpolate(terms, scheme.degree)
+            terms[0] += offset
+            roots = _to_roots(terms)
+            levels |= {n: roots[self.places[n]] for n in wanted if self.schemes[n] == scheme}
+        if len(wanted) == 1:
+            return levels[wanted[0]][None]
+        return np.stack([levels[sheet] for sheet in wanted])
+
+
+def reconstruct_sheets(zone: Zone, samples: Reals) -> Sheets:
+    """Return the reconstruction of samples[sheet, *zone] that best predicts samples left out."""
+    count = len(samples)
+    lines = [_scored_lines(samples, axis) for axis, size in enumerate(zone.shape) if size > 1]
+    twin, runs = _runs(samples)
+    best = {sheet: (np.inf, Scheme((sheet,), DEGREES[0]), 0.0) for sheet in range(count)}
+    for run in runs if lines else ():
+        for degree, misses in _misses([line[list(run)] for line in lines]):
+            for sheet, miss in zip(run, misses, strict=True):
+                if (score := miss * _GAIN ** len(run)) < best[sheet][0]:
+                    best[sheet] = (score, Scheme(run, degree), miss)
+    schemes = tuple(best[sheet][1] for sheet in twin)
+    places = tuple(scheme.run.index(sheet) for scheme, sheet in zip(schemes, twin, strict=True))
+    return Sheets(zone, samples, schemes, places, np.array([best[sheet][2] for sheet in twin]))
+
+
+def _runs(samples: Reals) -> tuple[list[int], list[tuple[int, ...]]]:
+    """Return the first sheet that each one repeats, and the runs worth trying, shortest first."""
+    twin, joined = [0], []
+    for sheet in range(1, len(samples)):
+        below, above = np.array(samples[sheet - 1]), np.array(samples[sheet])
+        gap, span = above - below, max(np.ptp(below), np.ptp(above))
+        same = np.abs(gap).max() <= _SAME * span
+        twin.append(twin[-1] if same else sheet)
+        if not same:
+            joined.append(-_SAME * span <= gap.min() < span / 2)
+    distinct = sorted(set(twin))
+    return twin, [
+        tuple(distinct[first : first + length])
+        for length in range(1, _LONGEST_RUN + 1)
+        for first in range(len(distinct) - length + 1)
+        if all(joined[first : first + length - 1])
+    ]
+
+
+def _scored_lines(samples: Reals, axis: int) -> Reals:
+    """Return a fixed, scattered choice of the lines along an axis, as [sheet, line, sample]."""
+    along = np.moveaxis(samples, axis + 1, -1)
+    if along.ndim == 2:
+        return along[:, None]
+    total = along[0, ..., 0].size
+    chosen: Indices = np.arange(total)
+    if total > (wanted := max(24, _SCORED // along.shape[-1])):
+        chosen = (np.arange(wanted) * 0.6180339887 % 1 * total).astype(np.intp)
+    return along[(slice(None), *np.unravel_index(chosen, along.shape[1:-1]))]
+
+
+def _misses(lines: list[Reals]) -> Iterator[tuple[int, Reals]]:
+    """Yield each degree, and the mean miss of each sheet of a run when a sample is left out."""
+    terms = [_to_terms(line) for line in lines]
+    truth = np.hstack([line.reshape(len(line), -1) for line in lines])
+    for degree in DEGREES:
+        guesses = [part - part @ leave_one_out(part.shape[-1], degree) for part in terms]
+        roots = _to_roots(np.hstack([guess.reshape(len(guess), -1) for guess in guesses]))
+        yield degree, np.abs(roots - truth).mean(axis=1)
+
+
+def _to_terms(levels: Reals) -> Reals:
+    """Return the mean of levels[sheet], then the terms of Π (x + mean − level) below xᵐ⁻¹."""
+    mean = levels.mean(axis=0)
+    terms = np.zeros(levels.shape)
+    for count, level in enumerate(levels if len(levels) > 1 else ()):
+        root = level - mean
+        for j in range(count, 0, -1):
+            terms[j] -= root * terms[j - 1]
+        terms[0] -= root
+    terms[0] = mean
+    return terms
+
+
+def _to_roots(terms: Reals) -> Reals:
+    if len(terms) == 1:
+        return terms
+    roots = np.empty(terms.shape)
+    flat = np.ascontiguousarray(terms).reshape(len(terms), -1)
+    real_roots(flat[1:], roots.reshape(flat.shape))
+    roots += terms[0]
+    return roots

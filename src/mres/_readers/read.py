@@ -1,12 +1,92 @@
-"""Choose the reader for a file."""
+"""Choose the reader for a file. Each is imported only when it is used."""
 
-from os import PathLike
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mres._physics.bands.bands import Bands
+    from mres._physics.bands.tight_binding import TightBinding
+    from mres._physics.surface import FermiSurface
+    from mres._support.files import FilePath
+
+# The ends of names. ABINIT writes seed_BXSF, and WIEN2k seed.bxsf.band-7.
+_ENDINGS = {
+    "bxsf": r"[._]bxsf(\.band-?\d+)?",
+    "frmsf": r"\.frmsf",
+    "wannier": r"(^|_)hr\.dat",
+    "arrays": r"\.np[yz]",
+}
 
 
-def read(path: str | PathLike[str], *, unit: str | None = None, **options: Any) -> Any:
-    """Read a table of patches."""
-    from mres._readers.patches import read_patches
+def read(
+    path: FilePath,
+    *,
+    unit: str | None = None,
+    angle_unit: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    symmetry: str | None = None,
+    parity: str | None = None,
+    decimal: str | None = None,
+) -> FermiSurface | Bands | TightBinding:
+    """Read a table of patches, or a band file. Its name gives its format; text may be gzipped.
 
-    return read_patches(Path(path), unit=unit, **options)
+    - ``.bxsf`` (XCrySDen) and ``.frmsf`` (FermiSurfer) give `Bands`.
+    - ``_hr.dat`` (Wannier90) gives a `TightBinding` model. The ``_wsvec.dat``, ``.win`` and
+      ``.wout`` beside it supply its shifts, lattice and Fermi energy.
+    - ``.npy`` holds energies[*grid, band]. ``.npz`` holds the arguments of `Bands` or of
+      `FermiSurface` by name.
+    - Any other file is a table of patches, and gives a `FermiSurface`.
+
+    Parameters
+    ----------
+    unit : the unit of the file's energies, such as "eV" or "Ry". It labels results, and is never
+        guessed.
+    angle_unit : "deg" or "rad", where a table leaves it in doubt.
+    columns : a table's columns in order, as in "theta,gap", in place of its header.
+    symmetry, parity : the symmetry that unfolds a wedge of a table, and the gap's parity under it.
+    decimal : a table's decimal mark, "." or ",", where it is in doubt.
+    """
+    path = Path(path).expanduser()
+    kind = file_kind(path)
+    if kind == "table":
+        from mres._readers.patches import read_patches
+
+        return read_patches(
+            path,
+            unit=unit,
+            angle_unit=angle_unit,
+            columns=columns,
+            symmetry=symmetry,
+            parity=parity,
+            decimal=decimal,
+        )
+    if any(option is not None for option in (angle_unit, columns, symmetry, parity, decimal)):
+        raise ValueError(
+            f"{path} is not a table, so the angle unit, columns, symmetry, parity and decimal mark "
+            "do not apply. Leave them out."
+        )
+    if kind == "bxsf":
+        from mres._readers.bxsf import read_bxsf
+
+        return read_bxsf(path, unit or "")
+    if kind == "frmsf":
+        from mres._readers.frmsf import read_frmsf
+
+        return read_frmsf(path, unit or "")
+    if kind == "wannier":
+        from mres._readers.wannier import read_wannier
+
+        return read_wannier(path, unit or "")
+    from mres._readers.band_arrays import read_band_arrays
+
+    return read_band_arrays(path, unit or "")
+
+
+def file_kind(path: Path) -> str:
+    """Return "bxsf", "frmsf", "wannier", "arrays" or "table"."""
+    name = path.name.lower().removesuffix(".gz")
+    return next((kind for kind, end in _ENDINGS.items() if re.search(f"{end}$", name)), "table")

@@ -1,0 +1,148 @@
+"""The options and loaders of the commands that take band files."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import mres
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_DEFAULT_GRID = 32
+_FORMATS = ".bxsf, .frmsf, _hr.dat, .npy or .npz"
+
+BandFile = Annotated[Path, Argument(metavar="FILE", help=f"Bands, as {_FORMATS}.")]
+AnyFile = Annotated[
+    Path, Argument(metavar="FILE", help=f"A table of theta and gap, or bands as {_FORMATS}.")
+]
+Grid = Annotated[
+    str | None,
+    Option(metavar="N[,N[,N]]", help=f"The k-grid for a _hr.dat; by default {_DEFAULT_GRID}."),
+]
+FermiEnergy = Annotated[
+    float | None, Option("--fermi-energy", "--mu", help="Replace the band file's Fermi energy.")
+]
+Filling = Annotated[
+    float | None, Option(help="Set the Fermi energy by the states per cell and spin below it.")
+]
+Gap = Annotated[
+    str | None,
+    Option(help="The gap on bands: a number, one for each band (7,7,2), or the file's scalar1."),
+]
+GapUnit = Annotated[str | None, Option(help="The unit of --gap, if it is not that of the bands.")]
+
+
+def load(
+    file: Path,
+    *,
+    grid: str | None = None,
+    fermi_energy: float | None = None,
+    filling: float | None = None,
+    gap: str | None = None,
+    gap_unit: str | None = None,
+    **reading: Any,
+) -> "mres.Bands | mres.FermiSurface":
+    """Return a table's surface, a file's bands, or with `gap` the Fermi surface of those bands.
+
+    The `reading` options are those of `mres.read`.
+    """
+    content = mres.read(file, **reading)
+    if isinstance(content, mres.FermiSurface):
+        flags = {"grid": grid, "fermi-energy": fermi_energy, "filling": filling}
+        for flag, value in (flags | {"gap": gap, "gap-unit": gap_unit}).items():
+            if value is not None:
+                raise ValueError(f"--{flag} is for bands, but {file} holds patches. Leave it out.")
+        return content
+    bands = on_grid(content, grid, fermi_energy, filling)
+    if gap is None:
+        if gap_unit is not None:
+            raise ValueError("--gap-unit is given without --gap. Give both, or neither.")
+        return bands
+    return mres.fermi_surface(need_fermi_energy(bands, file), _gap(gap, bands), unit=gap_unit)
+
+
+def load_bands(file: Path, **options: Any) -> "mres.Bands":
+    """As `load`, for a command that needs bands."""
+    bands = load(file, **options)
+    if isinstance(bands, mres.FermiSurface):
+        raise ValueError(f"{file} holds patches, not bands. Give a file of {_FORMATS}.")
+    return bands
+
+
+def load_surface(file: Path, **options: Any) -> "mres.FermiSurface":
+    """As `load`, for a command that needs a superconductor."""
+    surface = load(file, **options)
+    if not isinstance(surface, mres.FermiSurface):
+        raise ValueError(
+            f"{file} holds bands, so the gap must be given. Use --gap with a number, one number "
+            "for each band, or scalar1 for the file's first scalar."
+        )
+    return surface
+
+
+def need_fermi_energy(bands: "mres.Bands", file: Path) -> "mres.Bands":
+    """Return `bands`, having checked that they have a Fermi energy."""
+    if bands.fermi_energy is None:
+        raise ValueError(f"{file} gives no Fermi energy. Set it with --fermi-energy or --filling.")
+    return bands
+
+
+def on_grid(
+    content: "mres.Bands | mres.TightBinding",
+    grid: str | None,
+    fermi_energy: float | None,
+    filling: float | None,
+) -> "mres.Bands":
+    """Return bands from what a file holds, with the Fermi energy that the options ask for."""
+    if isinstance(content, mres.TightBinding):
+        content = content.bands(_shape(grid))
+    elif grid is not None:
+        raise ValueError("--grid is for a _hr.dat, but these bands have a grid. Leave it out.")
+    if filling is not None:
+        if fermi_energy is not None:
+            raise ValueError("Both --fermi-energy and --filling are given. Use one of them.")
+        fermi_energy = mres.fermi_level(content, filling)
+    if fermi_energy is None:
+        return content
+    return mres.Bands(
+        content.energies,
+        content.reciprocal,
+        content.shift,
+        fermi_energy,
+        unit=content.unit,
+        scalars=content.scalars,
+    )
+
+
+def _shape(text: str | None) -> int | list[int]:
+    if text is None:
+        return _DEFAULT_GRID
+    words = re.split(r"\s*[,x×\s]\s*", text.strip())
+    if len(words) > 3 or not all(re.fullmatch("[1-9][0-9]{0,8}", word) for word in words):
+        raise ValueError(f"--grid is {text!r}. Give one to three sizes, as in 32 or 64,64,1.")
+    return int(words[0]) if len(words) == 1 else [*map(int, words)]
+
+
+def _gap(text: str, bands: "mres.Bands") -> "ArrayLike":
+    if scalar := re.fullmatch(r"scalar\s*([0-9]*)", text.strip(), re.IGNORECASE):
+        number, held = int(scalar[1] or 1), [] if bands.scalars is None else list(bands.scalars)
+        if not 1 <= number <= len(held):
+            raise ValueError(
+                f"--gap is {text!r}, but the file holds {len(held)} scalar{'s' * (len(held) != 1)}."
+                " Name one that 'mres info' lists, or give a number."
+            )
+        return held[number - 1]
+    count = bands.energies.shape[-1]
+    try:
+        values = [float(word) for word in text.split(",")]
+    except ValueError:
+        values = []
+    if len(values) not in (1, count):
+        raise ValueError(
+            f"--gap is {text!r}. Give one number, one for each of the {count} bands with commas "
+            "between them, or scalar1."
+        )
+    return values

@@ -1,0 +1,89 @@
+"""NumPy files that hold bands, or the patches of a Fermi surface."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mres._physics.bands.bands import Bands
+from mres._physics.surface import FermiSurface
+from mres._support.arrays import reals
+from mres._support.files import read_arrays
+
+_BAND_NAMES = ("energies", "reciprocal", "shift", "fermi_energy", "scalars", "unit")
+_PATCH_NAMES = ("theta", "gap", "weight", "pocket", "unit")
+_VERTEX = "vertex_"
+
+
+def read_band_arrays(path: Path, unit: str) -> Bands | FermiSurface:
+    """Read one array of energies[*grid, band], or the arguments of a class by name."""
+    arrays = read_arrays(path)
+    try:
+        unit = unit or _text(arrays.get("unit", np.array("")))
+        return _surface(arrays, unit) if "theta" in arrays else _bands(arrays, unit)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _bands(arrays: dict[str, NDArray[Any]], unit: str) -> Bands:
+    name = next((name for name in ("energies", "bands", "arr_0") if name in arrays), None)
+    if name is None:
+        raise ValueError(
+            f"expected an array named 'energies', or 'theta' and 'gap', but found {list(arrays)}."
+        )
+    _refuse_near_misses(arrays, _BAND_NAMES)
+    energies = reals(name, arrays[name])
+    if _lacks_band_axis(energies):
+        raise ValueError(
+            f"the last axis of the energies, of shape {energies.shape}, must count the bands, but "
+            "it looks like an axis of the grid. Save one band as energies[..., None], or sort the "
+            "bands at each k."
+        )
+    fermi_energy = None
+    if "fermi_energy" in arrays:
+        if arrays["fermi_energy"].size != 1:
+            raise ValueError("fermi_energy is an array. Save one number.")
+        fermi_energy = reals("fermi_energy", arrays["fermi_energy"]).item()
+    reciprocal, shift, scalars = map(arrays.get, ("reciprocal", "shift", "scalars"))
+    shift = np.zeros(()) if shift is None else shift
+    return Bands(energies, reciprocal, shift, fermi_energy, unit=unit, scalars=scalars)
+
+
+def _lacks_band_axis(energies: NDArray[Any]) -> bool:
+    """Whether the last axis is as long as the one before it, and not sorted as bands are."""
+    if energies.ndim not in (2, 3) or not 4 <= energies.shape[-1] == energies.shape[-2]:
+        return False
+    return bool((np.diff(energies) < 0).any())
+
+
+def _surface(arrays: dict[str, NDArray[Any]], unit: str) -> FermiSurface:
+    if "gap" not in arrays:
+        raise ValueError(f"expected an array named 'gap' beside 'theta', but found {list(arrays)}.")
+    _refuse_near_misses(arrays, _PATCH_NAMES)
+    vertices = {
+        name.removeprefix(_VERTEX): samples
+        for name, samples in arrays.items()
+        if name.startswith(_VERTEX)
+    }
+    weight, pocket = arrays.get("weight", 1), arrays.get("pocket")
+    return FermiSurface(
+        arrays["theta"], arrays["gap"], weight, pocket, vertices=vertices, unit=unit
+    )
+
+
+def _refuse_near_misses(found: Collection[str], known: Collection[str]) -> None:
+    """Other arrays are ignored, but a misspelt argument would be lost without a word."""
+    from difflib import get_close_matches
+
+    missing = [name for name in known if name not in found and name != "energies"]
+    for name in set(found) - set(known):
+        for meant in get_close_matches(name.lower(), missing, 1, 0.8):
+            raise ValueError(f"the array {name!r} would be ignored. Name it {meant!r}.")
+
+
+def _text(array: NDArray[Any]) -> str:
+    if array.dtype.kind not in "SU" or array.size != 1:
+        raise ValueError("unit must be one string, such as 'eV'.")
+    return str(array.astype(str).item())

@@ -1,0 +1,183 @@
+"""Long runs of numbers in a text file, read in bulk, with errors that give the line."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from mres._readers.text import read_text
+from mres._support.arrays import Mask, Reals
+
+_CHARACTERS_AT_ONCE = 1 << 18
+_LARGEST_INTEGER = 2**31
+_PLAIN = b"0123456789+-.eE \t\n"
+_SPELLINGS = str.maketrans({"d": "e", "D": "e", "−": "-"})
+_SPACE = re.compile(r"\s")
+_COMMENT = re.compile(r"[#!].*")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+# Fortran drops the E from an exponent of three digits, as in 0.1234-101.
+_BARE_EXPONENT = re.compile(r"([+-]?[0-9]?\.[0-9]+)([+-][0-9]{3})")
+_DECIMALS = re.compile(r"\.([0-9]*)(?:[eE][+-]?[0-9]+)?$")
+
+
+class Stream:
+    """The text of a file. Positions in it are offsets of characters."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.text = path, read_text(path)
+
+    def error(self, offset: int, message: str) -> ValueError:
+        """Return an error about the line that holds `offset`, or the last line with any text."""
+        line = self.text.count("\n", 0, min(offset, len(self.text.rstrip()))) + 1
+        return ValueError(f"{self.path}, line {line}: {message}")
+
+    def numbers(self, start: int = 0, stop: int | None = None) -> "Run":
+        """Return all the numbers between two offsets."""
+        return Run(self, start, len(self.text) if stop is None else stop)
+
+    def check_last_number(self) -> None:
+        """Refuse a file with no closing keyword that was cut inside its last number."""
+        *before, last = self.text[-600:].split() or [""]
+        if self.text[-1:].isspace():
+            return
+        decimals = [len(word.partition(".")[2]) for word in before[1:] if "." in word]
+        if len(decimals) > 8 and max(len(last.partition(".")[2]) + 1, 3) <= min(decimals):
+            raise self.error(
+                len(self.text),
+                f"the last number, {last!r}, is shorter than those before it, so the file seems "
+                "cut off. Copy it again or, if the number is whole, end the line.",
+            )
+
+
+class Run:
+    """The numbers in one stretch of a stream, as `values`."""
+
+    def __init__(self, stream: Stream, start: int, stop: int) -> None:
+        self._stream, self._stop = stream, stop
+        self._chunks = list(_chunks(stream.text, start, stop))
+        parts = [self._convert(*chunk) for chunk in self._chunks]
+        self._ends = np.cumsum([len(part) for part in parts], dtype=int)
+        self.values: Reals = np.concatenate([np.empty(0), *parts])
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def error(self, index: int, message: str) -> ValueError:
+        """Return an error about the line of ``values[index]``, or about the end of the run."""
+        if index >= len(self):
+            return self._stream.error(self._stop, message)
+        chunk = int(np.searchsorted(self._ends, index, side="right"))
+        skipped = index - (int(self._ends[chunk - 1]) if chunk else 0)
+        offset, _ = next(islice(self._fields(*self._chunks[chunk]), skipped, None))
+        return self._stream.error(offset, message)
+
+    def take(self, index: int, count: int, what: str) -> Reals:
+        """Return `count` values from `index` on, which hold `what`."""
+        if index + count > len(self):
+            raise self.error(
+                len(self),
+                f"expected {count:,} number{'s' * (count != 1)} for {what}, but found "
+                f"{max(len(self) - index, 0):,}. The file is cut off, or its header is wrong.",
+            )
+        return self.values[index : index + count]
+
+    def integers(self, index: int, count: int, what: str, least: int = 1) -> list[int]:
+        """As `take`, for whole numbers of at least `least`."""
+        values = self.take(index, count, what)
+        wrong = ~is_integer(values) | (values < least)
+        if wrong.any():
+            raise self.error(
+                index + int(wrong.argmax()),
+                f"expected {what} (whole, at least {least}), but found {values[wrong][0]:g}.",
+            )
+        return [int(value) for value in values]
+
+    def vectors(self, index: int, what: str) -> Reals:
+        """As `take`, for three vectors that span space, as rows."""
+        vectors = self.take(index, 9, what).reshape(3, 3).copy()
+        sizes = np.abs(vectors).max(axis=1, keepdims=True)
+        if sizes.min() < 1e-30 or sizes.max() > 1e30 or abs(np.linalg.det(vectors / sizes)) < 1e-9:
+            raise self.error(index, f"expected {what}, but these do not span a cell.")
+        return vectors
+
+    def expect_end(self, index: int, what: str) -> None:
+        """Refuse any value from `index` on."""
+        if len(self) > index:
+            raise self.error(
+                index,
+                f"expected the end of {what}, but found {len(self) - index:,} more "
+                f"number{'s' * (len(self) - index != 1)}. Check the sizes in the header.",
+            )
+
+    def _convert(self, start: int, stop: int) -> Reals:
+        text = self._stream.text[start:stop].translate(_SPELLINGS).encode("ascii", "replace")
+        # Python would also take "nan" and "1_0" for numbers.
+        if not text.translate(None, _PLAIN):
+            for repair in (False, True):
+                try:
+                    values = np.array((_part_at_signs(text) if repair else text).split(), float)
+                except ValueError:
+                    continue
+                if np.isfinite(values).all():
+                    return values
+        return np.array([value for _, value in self._fields(start, stop)], float)
+
+    def _fields(self, start: int, stop: int) -> Iterator[tuple[int, float]]:
+        """Yield each number with the offset of its line: slowly, but whatever its spelling."""
+        for line in self._stream.text[start:stop].split("\n"):
+            for word in _COMMENT.sub("", line).split():
+                fields = _split_fields(word.translate(_SPELLINGS))
+                if not fields or not all(abs(float(field)) < np.inf for field in fields):
+                    raise self._stream.error(start, _complaint(word))
+                yield from ((start, float(field)) for field in fields)
+            start += len(line) + 1
+
+
+def is_integer(values: Reals) -> Mask:
+    """Mark the whole numbers that are small enough to be counts or indices."""
+    return (values == np.rint(values)) & (np.abs(values) < _LARGEST_INTEGER)
+
+
+def _chunks(text: str, start: int, stop: int) -> Iterator[tuple[int, int]]:
+    """Cut a stretch at the ends of lines or, inside a very long line, between words."""
+    while start < stop:
+        least = min(start + _CHARACTERS_AT_ONCE, stop)
+        end = text.find("\n", least, min(least + _CHARACTERS_AT_ONCE, stop))
+        if end < 0:
+            space = _SPACE.search(text, least, stop)
+            end = space.start() if space else stop
+        yield start, end
+        start = end
+
+
+def _part_at_signs(text: bytes) -> bytes:
+    """Part fields that ran together, as in 1.5-2.5, unless a sign may begin a bare exponent."""
+    if re.search(rb"[0-9][+-](?![0-9]*\.)", text):
+        return text
+    return text.replace(b"-", b" -").replace(b"e -", b"e-").replace(b"E -", b"E-")
+
+
+def _split_fields(word: str) -> list[str]:
+    """Return the numbers in a word: several if fixed-width fields ran together, none if damaged."""
+    if _NUMBER.fullmatch(word):
+        return [word]
+    if bare := _BARE_EXPONENT.fullmatch(word):
+        return [f"{bare[1]}e{bare[2]}"]
+    last = _DECIMALS.search(word)
+    if not last or not last[1]:
+        return []
+    # Fields of one format have as many decimals as the last of them.
+    field = re.compile(rf"[+-]?[0-9]{{0,20}}\.[0-9]{{{len(last[1])}}}(?:[eE][+-][0-9][0-9])?")
+    fields = field.findall(word)
+    return fields if "".join(fields) == word else []
+
+
+def _complaint(word: str) -> str:
+    found = f"expected a finite number, but found {word[:40]!r}."
+    if "**" in word:
+        return f"{found} The value overflowed its Fortran field: write it in a wider format."
+    if "," in word:
+        return f"{found} Use decimal points, and spaces between the numbers."
+    return f"{found} Correct it, or write the file again."

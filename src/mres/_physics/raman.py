@@ -18,6 +18,7 @@ def raman(
     *,
     vertex: str | ArrayLike,
     eta: float = 0,
+    temperature: float = 0,
     method: str = "high-order",
     executor: Executor | None = None,
 ) -> Spectrum:
@@ -32,6 +33,7 @@ def raman(
     vertex : γ. A name from ``surface.vertices``; "A1g", "B1g" or "B2g" for 1, cos 2θ or sin 2θ;
         or one sample for each row.
     eta : the broadening, at least 0.
+    temperature : k_B T, in the unit of the gap.
     method, executor : as for `Plan`.
 
     Examples
@@ -39,13 +41,21 @@ def raman(
     >>> theta = np.linspace(0, 2 * np.pi, 40, endpoint=False)
     >>> d_wave = FermiSurface(theta, np.cos(2 * theta))
     >>> raman(d_wave, [1.0, 3.0], vertex="B1g").value.imag.round(6)
-    array([0.0, 0.0])
+    array([0.16571 , 0.663664])
     """
     omega, z = frequencies(omega, eta)
     gamma, level = vertex_samples(surface, vertex), 2 * real_gap(surface)
     parts = (gamma.real, gamma.imag) if np.iscomplexobj(gamma) else (gamma,)
     value, error = total(
-        average(surface, Bubble(), level, z, method=method, factors=(part, part), executor=executor)
+        average(
+            surface,
+            Bubble(temperature),
+            level,
+            z,
+            method=method,
+            factors=(part, part),
+            executor=executor,
+        )
         for part in parts
     )
     channel = vertex if isinstance(vertex, str) else "sampled"

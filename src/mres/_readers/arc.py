@@ -23,6 +23,7 @@ class Arc:
     lines : the line of the file that each row comes from.
     values : the columns by title, such as "gap" and "vertex_B1g".
     unit : the unit of the file's angles, with its size in radians.
+    rounding : how far the file's digits may have moved an angle, in radians.
     """
 
     where: str
@@ -30,6 +31,7 @@ class Arc:
     lines: Indices
     values: dict[str, Numbers]
     unit: tuple[str, float]
+    rounding: float
 
     def take(self, rows: Indices) -> "Arc":
         """Return some of the rows."""
@@ -108,6 +110,35 @@ def closed(arc: Arc, doubt: str) -> Arc:
             f"{arc.show(start)} to {arc.show(start + length)}. Give the whole circle, or unfold a "
             f"wedge with --symmetry and --parity, as in --symmetry C4v --parity d.{doubt}"
         ) from None
+    return _evenly_spaced(arc, count)
+
+
+def rounding_of(angles: Reals) -> float:
+    """Return half a unit in the last digit of the largest angle, as far as the numbers show it."""
+    size = np.floor(np.log10(np.abs(angles[angles != 0])))
+    if not len(size):
+        return 0.0
+    # A fixed count of decimals leaves the small angles fewer digits, never more.
+    scaled = angles[angles != 0] / 10.0 ** np.maximum(size, -100)
+    for digits in range(14):
+        if np.abs(scaled - scaled.round(digits)).max() < 2e-15:
+            return float(10.0 ** (size.max() - digits) / 2)
+    return 0.0
+
+
+def _evenly_spaced(arc: Arc, count: int) -> Arc:
+    """Restore an even grid that the file's digits have rounded, as in 0.0785, 0.2356, …"""
+    step = TURN / count
+    if not 0 < arc.rounding < 0.02 * step:  # coarser angles may be meant as they stand
+        return arc
+    index = np.round((arc.theta - arc.theta[0]) / step)
+    offsets = arc.theta - index * step
+    middle = (offsets.max() + offsets.min()) / 2
+    if np.ptp(offsets) < 1e-14 or len(np.unique(index % count)) < count:
+        return arc
+    for offset in (np.round(2 * middle / step) * step / 2, middle):
+        if np.abs(offsets - offset).max() <= 1.001 * arc.rounding + 1e-14:
+            return replace(arc, theta=offset + index * step)
     return arc
 
 

@@ -12,6 +12,7 @@ SPACES = " "
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 400
 _COMMENT = re.compile(r"[\"']?(?:#+|%+|!+|//+|\(\*)")
 _LATE_COMMENT = re.compile(r'"[^"]*"|(\s(?:[#!%]\s|[#!][^\W\d]|//)|(?<=\d)[#!])')
+_SPREADSHEET_ERRORS = ("#N/A", "#DIV/0", "#VALUE!", "#REF!", "#NUM!", "#NAME?")
 _RULE_CHARACTERS = ' \t,;|"-=_+:*~{}'
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _TITLE = re.compile(r'"([^"]*)"|(\S+(?: (?:\([^()]{0,30}\)|\[[^\[\]]{0,30}\]|/ \S+|in \S+))*)')
@@ -37,10 +38,9 @@ def lines_of(text: str) -> list[Line]:
         bare = line.strip()
         if not bare.strip(_RULE_CHARACTERS):
             continue
-        if mark := _COMMENT.match(bare):
-            if not bare.startswith(("#N/A", "#DIV", "#VALUE", "#REF", "#NUM", "#NAME")):
-                lines.append(Line(number, bare[mark.end() :].strip(), True))
-                continue
+        if (mark := _COMMENT.match(bare)) and not bare.startswith(_SPREADSHEET_ERRORS):
+            lines.append(Line(number, bare[mark.end() :].strip(), True))
+            continue
         if "#" in line or "!" in line or "%" in line or "//" in line:
             end = next((m.start() for m in _LATE_COMMENT.finditer(line) if m[1]), None)
             line = line[:end]

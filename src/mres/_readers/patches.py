@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mres._physics.surface import FermiSurface
-from mres._readers.arc import TURN, Arc, closed
+from mres._readers.arc import TURN, Arc, closed, rounding_of
 from mres._readers.columns import ANGLE_UNITS, Column, energy_unit, find_columns, parse_name
 from mres._readers.numerals import parse_number
 from mres._readers.table import Table, read_table
@@ -66,12 +67,16 @@ def read_patches(
     rows_of: dict[str, list[int]] = {}
     for row, label in enumerate(labels or [""] * len(theta)):
         rows_of.setdefault(label, []).append(row)
+    size = _RADIANS[angle_unit]
+    whole = Arc(str(path), theta, lines, values, (angle_unit, size), size * rounding_of(angles))
     arcs = []
     for label, rows in rows_of.items():
-        where = f"{path}, pocket {label[:40]!r}" if labels else str(path)
-        arc = Arc(where, theta, lines, values, (angle_unit, _RADIANS[angle_unit]))
-        arc = arc.take(np.array(rows))
-        arcs.append(closed(unfold(arc, group, doubt) if group else arc, doubt))
+        arc = whole.take(np.array(rows))
+        if labels:
+            arc = replace(arc, where=f"{path}, pocket {label[:40]!r}")
+        if group:
+            arc = unfold(arc, group, doubt)
+        arcs.append(arc if "format_version" in stored else closed(arc, doubt))
 
     order = slice(None) if group else np.argsort(np.concatenate(list(rows_of.values())))
     names = [stored["pockets"].get(label, label) for label in rows_of]
@@ -138,10 +143,10 @@ def _stored_header(table: Table) -> dict[str, Any]:
         return header
     try:
         found = read_comments((f"# {text}" for text in table.comments), ["format_version", *header])
-        check_version(found.pop("format_version", None), _FORMAT_VERSION)
+        check_version(found.get("format_version"), _FORMAT_VERSION)
         for key, value in found.items():
             names = value.values() if isinstance(value, dict) else []
-            if type(value) is not type(header[key]) or not all(map(np.isscalar, names)):
+            if type(value) is not type(header.get(key, 1)) or not all(map(np.isscalar, names)):
                 raise ValueError(f"its comment on the {key} is damaged")
         if found.get("patches", len(table.rows)) != len(table.rows):
             raise ValueError(f"it announces {found['patches']} patches, but has {len(table.rows)}")

@@ -204,5 +204,5 @@ def _warn_of_jumps(arc: Arc, whole: Arc, symmetry: Symmetry) -> None:
     if len(order) > 2 and jumps.max() > 3.5 * inner + 0.1 * np.abs(gap).max():
         warn(
             f"{arc.where}: with the parity {symmetry.parity}, the gap jumps by {jumps.max():.3g} "
-            f"near {arc.show(whole.theta[jumps.argmax()])}, at an edge of the wedge. Check --parity."
+            f"near {arc.show(whole.theta[jumps.argmax()])}, where wedges meet. Check --parity."
         )

@@ -75,6 +75,12 @@ class GapLogarithm(Form):
             total += weight * np.arctan2(width, a) / a
         return total
 
+    def slope(self, level: Reals) -> Reals:
+        """Return d(gL) / dg at these levels, to about ten digits."""
+        step = 1e-5
+        lower, upper = self.at(np.multiply.outer([1 - step, 1 + step], level))
+        return np.asarray((upper + lower) / 2 + (upper - lower) / (2 * step))
+
     def __repr__(self) -> str:
         return f"GapLogarithm({self.cutoff:g}, {self.temperature:g})"
 

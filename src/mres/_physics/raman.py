@@ -1,15 +1,22 @@
 """The Raman response of a superconductor."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mres._physics.bubble import Bubble
+from mres._physics.bubble import Bubble, GapLogarithm
 from mres._physics.surface import FermiSurface, average, real_gap
 from mres._physics.vertex import vertex_samples
 from mres._results.spectrum import Spectrum
-from mres._support.arrays import frequencies
-from mres._support.estimate import total
+from mres._support.arrays import Complexes, Numbers, Reals, frequencies
+from mres._support.estimate import Estimate, total
 from mres._support.executors import Executor
+
+if TYPE_CHECKING:
+    from mres._physics.pairing.interaction import Interaction
 
 
 def raman(
@@ -17,48 +24,78 @@ def raman(
     omega: ArrayLike,
     *,
     vertex: str | ArrayLike,
+    interaction: Interaction | None = None,
+    cutoff: float | None = None,
+    screening: bool = False,
     eta: float = 0,
     temperature: float = 0,
     method: str = "high-order",
     executor: Executor | None = None,
 ) -> Spectrum:
-    """Return the Raman response χ = ⟨|γ|² B⟩, whose imaginary part is the measured spectrum.
+    """Return the Raman response χ, whose imaginary part is the measured spectrum.
 
-    B = 2 arcsin(x) / (x √(1 − x²)), with x = (omega + i eta) / 2|Δ|.
+    The bare response is ⟨|γ|² B⟩. At T = 0, B = 2 arcsin(x) / (x √(1 − x²)), with x = z / 2|Δ| and
+    z = omega + i eta. An interaction adds ⟨γ a φ⟩, where 2φ = ⟨λ [(2L + z²J) φ + aγ]⟩, J = B / 4Δ²
+    and a = 2ΔzJ.
+
+    At eta = 0 a sharp collective mode is a delta function, which no list of frequencies can show.
+    Each is then listed in ``settings["modes"]``, with its "omega" and its "weight" under Im χ.
 
     Parameters
     ----------
-    surface : the gap Δ on the Fermi surface.
+    surface : the gap Δ on the Fermi surface, at the given temperature.
     omega : Raman shifts, in the unit of the gap.
     vertex : γ. A name from ``surface.vertices``; "A1g", "B1g" or "B2g" for 1, cos 2θ or sin 2θ;
         or one sample for each row.
+    interaction, cutoff : as for `solve_gap`, whose equation the gap must solve.
+    screening : whether the long-range Coulomb interaction subtracts ⟨γB⟩² / ⟨B⟩ from the bare
+        response. The response with an interaction conserves charge, so it is screened already.
     eta : the broadening, at least 0.
     temperature : k_B T, in the unit of the gap.
     method, executor : as for `Plan`.
 
     Examples
     --------
+    An isotropic gap has B = π at x = 1/√2, and a d-wave gap absorbs at every frequency:
+
     >>> theta = np.linspace(0, 2 * np.pi, 40, endpoint=False)
-    >>> d_wave = FermiSurface(theta, np.cos(2 * theta))
-    >>> raman(d_wave, [1.0, 3.0], vertex="B1g").value.imag.round(6)
-    array([0.16571 , 0.663664])
+    >>> raman(FermiSurface(theta, 1), [np.sqrt(2)], vertex="A1g").value.round(6)
+    array([3.141593+0.j])
+    >>> raman(FermiSurface(theta, np.cos(2 * theta)), [1, 3], vertex="B1g").value.imag.round(5)
+    array([0.16571, 0.66366])
     """
     omega, z = frequencies(omega, eta)
-    gamma, level = vertex_samples(surface, vertex), 2 * real_gap(surface)
-    parts = (gamma.real, gamma.imag) if np.iscomplexobj(gamma) else (gamma,)
-    value, error = total(
-        average(
-            surface,
-            Bubble(temperature),
-            level,
-            z,
-            method=method,
-            factors=(part, part),
-            executor=executor,
+    gamma, bubble = vertex_samples(surface, vertex), Bubble(temperature)
+    if (interaction is None) != (cutoff is None):
+        given, missing = ("interaction", "cutoff") if cutoff is None else ("cutoff", "interaction")
+        raise ValueError(
+            f"{given} is given without {missing}. Give both for vertex corrections: the cutoff is "
+            "the band energy up to which the interaction acts."
         )
-        for part in parts
-    )
-    channel = vertex if isinstance(vertex, str) else "sampled"
+    settings: dict[str, Any] = {
+        "method": method,
+        "eta": float(eta),
+        "vertex": vertex if isinstance(vertex, str) else "sampled",
+        "temperature": bubble.temperature,
+        "screening": bool(screening),
+    }
+    if interaction is not None and cutoff is not None:
+        logarithm = GapLogarithm(cutoff, temperature)
+        (value, error), more = _full(surface, gamma, z, interaction, logarithm, method, executor)
+        settings |= more
+    elif screening:
+        from mres._physics.pairing.response import screened_response
+
+        value, error = total(
+            screened_response(surface, part, z, temperature, method, executor)
+            for part in _parts(gamma)
+        )
+    else:
+        level = 2 * real_gap(surface)
+        value, error = total(
+            average(surface, bubble, level, z, method=method, factors=[part] * 2, executor=executor)
+            for part in _parts(gamma)
+        )
     return Spectrum(
         omega,
         value.reshape(omega.shape),
@@ -67,5 +104,42 @@ def raman(
         axis="Raman shift",
         unit=surface.unit,
         value_unit="N_F",
-        settings={"method": method, "eta": float(eta), "vertex": channel},
+        settings=settings,
     )
+
+
+def _parts(gamma: Numbers) -> list[Reals]:
+    """The real and the imaginary part of a vertex, whose responses add."""
+    return [gamma.real, gamma.imag] if np.iscomplexobj(gamma) else [gamma]
+
+
+def _full(
+    surface: FermiSurface,
+    gamma: Numbers,
+    z: Complexes,
+    interaction: Interaction,
+    logarithm: GapLogarithm,
+    method: str,
+    executor: Executor | None,
+) -> tuple[Estimate, dict[str, Any]]:
+    """Return the response with vertex corrections, and the settings that describe it."""
+    # The bare response starts faster without these.
+    from mres._physics.pairing.interaction import channels_of
+    from mres._physics.pairing.modes import find_modes
+    from mres._physics.pairing.phase import checked_state
+    from mres._physics.pairing.response import full_response
+
+    channels = channels_of(interaction, surface)
+    settings: dict[str, Any] = {"cutoff": logarithm.cutoff, "interaction_rank": len(channels.signs)}
+    if not (surface.gap.any() and len(z)):
+        return Estimate(np.zeros(len(z), complex), np.zeros(len(z))), settings
+    equation = checked_state(surface, channels, logarithm)
+    settings["gap_mismatch"] = equation.mismatch
+    if not z.imag.all():
+        found = find_modes(surface, equation, {"vertex": gamma}, damped=False)
+        settings["modes"] = [
+            {"omega": float(omega), "weight": float(weight)}
+            for omega, weight in zip(found.omega, found.weight["vertex"], strict=True)
+        ]
+    parts = (full_response(surface, equation, part, z, method, executor) for part in _parts(gamma))
+    return total(parts), settings

@@ -51,10 +51,9 @@ def load(
     """
     content = mres.read(file, **reading)
     if isinstance(content, mres.FermiSurface):
-        flags = {"grid": grid, "fermi-energy": fermi_energy, "filling": filling}
-        for flag, value in (flags | {"gap": gap, "gap-unit": gap_unit}).items():
-            if value is not None:
-                raise ValueError(f"--{flag} is for bands, but {file} holds patches. Leave it out.")
+        refuse_for_patches(
+            file, grid=grid, fermi_energy=fermi_energy, filling=filling, gap=gap, gap_unit=gap_unit
+        )
         return content
     bands = on_grid(content, grid, fermi_energy, filling)
     if gap is None:
@@ -81,6 +80,14 @@ def load_surface(file: Path, **options: Any) -> "mres.FermiSurface":
             "for each band, or scalar1 for the file's first scalar."
         )
     return surface
+
+
+def refuse_for_patches(file: Path, **given: object) -> None:
+    """Refuse the options for bands that were given with a table of patches."""
+    for name, value in given.items():
+        if value is not None:
+            flag = name.replace("_", "-")
+            raise ValueError(f"--{flag} is for bands, but {file} holds patches. Leave it out.")
 
 
 def need_fermi_energy(bands: "mres.Bands", file: Path) -> "mres.Bands":

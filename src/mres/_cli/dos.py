@@ -1,12 +1,17 @@
 """``mres dos``."""
 
+from typing import TYPE_CHECKING
+
 import mres
-from mres._cli import options
+from mres._cli import bands, options
 from mres._cli.output import by_method, check_targets, report, running
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def dos(
-    file: options.PatchFile,
+    file: bands.AnyFile,
     energy: options.Energy = None,
     eta: options.Eta = 0,
     method: options.Method = "high-order",
@@ -19,15 +24,23 @@ def dos(
     decimal: options.Decimal = None,
     symmetry: options.Symmetry = None,
     parity: options.Parity = None,
+    grid: bands.Grid = None,
+    fermi_energy: bands.FermiEnergy = None,
+    filling: bands.Filling = None,
+    gap: bands.Gap = None,
+    gap_unit: bands.GapUnit = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """The density of states of a superconductor, from a table of its gap."""
-    from mres._readers.patches import read_patches
-
+    """The density of states of bands, or of a superconductor from its gap."""
     check_targets(output, plot, file)
-    surface = read_patches(
+    source = bands.load(
         file,
+        grid=grid,
+        fermi_energy=fermi_energy,
+        filling=filling,
+        gap=gap,
+        gap_unit=gap_unit,
         unit=unit,
         angle_unit=angle_unit,
         columns=columns,
@@ -35,11 +48,26 @@ def dos(
         symmetry=symmetry,
         parity=parity,
     )
-    energies = options.span(energy, 0, 2 * abs(surface.gap).max() or 1, "--energy")
+    energies = options.span(energy, *_whole_range(source), "--energy")
+
+    def mark_fermi_energy(axes: "Axes") -> None:
+        level = None if isinstance(source, mres.FermiSurface) else source.fermi_energy
+        if level is not None and energies.min() <= level <= energies.max():
+            axes.axvline(level, color="0.4", linestyle=":", linewidth=1, label="Fermi energy")
+            axes.legend()
+
     with running(workers, scheduler, output) as executor:
         spectra = by_method(
-            lambda method: mres.dos(surface, energies, eta=eta, method=method, executor=executor),
+            lambda method: mres.dos(source, energies, eta=eta, method=method, executor=executor),
             method,
             compare,
         )
-        report(spectra, output, plot)
+        report(spectra, output, plot, decorate=mark_fermi_energy)
+
+
+def _whole_range(source: "mres.Bands | mres.FermiSurface") -> tuple[float, float]:
+    if isinstance(source, mres.FermiSurface):
+        return 0, 2 * abs(source.gap).max() or 1
+    low, high = source.energies.min(), source.energies.max()
+    margin = 0.03 * (high - low) or 1
+    return low - margin, high + margin

@@ -1,7 +1,10 @@
 """A superconductor's Fermi surface, as a table of patches."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import copy
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +13,12 @@ from mres._engine.dispatch import Grid
 from mres._engine.plan import Plan
 from mres._forms.base import Form
 from mres._grids.line import Loop
+from mres._results.spectrum import Spectrum
 from mres._support.arrays import Indices, Numbers, Reals, numbers, position, reals
-from mres._support.estimate import Estimate, total
+from mres._support.estimate import Estimate, distance, total
 from mres._support.executors import Executor
+
+Response = TypeVar("Response", bound=Callable[..., Spectrum])
 
 
 class Pocket(NamedTuple):
@@ -45,6 +51,11 @@ class FermiSurface:
     >>> FermiSurface(theta, 25 * np.cos(2 * theta), unit="meV")
     <FermiSurface: 40 patches on 1 pocket, |gap| up to 25 meV>
     """
+
+    # The same surface from another reconstruction of the bands, if it came from bands.
+    _rival: "FermiSurface | None" = None
+    # The share of the weight in which the two differ.
+    _doubt = 0.0
 
     def __init__(
         self,
@@ -114,6 +125,33 @@ class FermiSurface:
             f"<FermiSurface: {len(self.gap)} patches on {count} pocket{'s' * (count != 1)}, "
             f"|gap| up to {np.abs(self.gap).max():.4g}{' ' * bool(self.unit)}{self.unit}>"
         )
+
+
+def with_gap(surface: FermiSurface, gap: ArrayLike) -> FermiSurface:
+    """Return the same surface with another gap."""
+    other = copy.copy(surface)
+    other.gap, other._rival = surface._column("gap", numbers("gap", gap)), None
+    return other
+
+
+def with_band_error(response: Response) -> Response:
+    """Make ``response(surface, ...)`` count the error that the surface has from its bands."""
+
+    @functools.wraps(response)
+    def counted(surface: FermiSurface, *arguments: Any, **options: Any) -> Spectrum:
+        spectrum = response(surface, *arguments, **options)
+        if not isinstance(surface, FermiSurface) or not (surface._rival or surface._doubt):
+            return spectrum
+        # What is given row by row does not fit the rival, which has other rows.
+        by_row = options.get("interaction") is not None or np.ndim(options.get("vertex", ""))
+        if surface._rival is None or by_row:
+            spread = surface._doubt * np.where(np.isfinite(spectrum.value), abs(spectrum.value), 0)
+        else:
+            rival = response(surface._rival, *arguments, **options)
+            spread = distance(spectrum.value.ravel(), rival.value.ravel())
+        return replace(spectrum, error=spectrum.error + spread.reshape(spectrum.error.shape))
+
+    return cast(Response, counted)
 
 
 def real_gap(surface: FermiSurface) -> Reals:

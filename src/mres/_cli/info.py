@@ -1,0 +1,103 @@
+"""``mres info``."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import typer
+
+import mres
+from mres._cli import bands, options
+
+if TYPE_CHECKING:
+    from mres._support.arrays import Reals
+
+_Lines = Iterator[tuple[str, str]]
+
+
+def info(
+    file: bands.AnyFile,
+    unit: options.Unit = None,
+    grid: bands.Grid = None,
+    fermi_energy: bands.FermiEnergy = None,
+    filling: bands.Filling = None,
+    angle_unit: options.AngleUnit = None,
+    columns: options.Columns = None,
+    decimal: options.Decimal = None,
+    symmetry: options.Symmetry = None,
+    parity: options.Parity = None,
+) -> None:
+    """What a file holds, as mres reads it: grid, bands and filling, or pockets and gaps."""
+    content = mres.read(
+        file,
+        unit=unit,
+        angle_unit=angle_unit,
+        columns=columns,
+        decimal=decimal,
+        symmetry=symmetry,
+        parity=parity,
+    )
+    lines = [("unit", content.unit or "not declared; name it with --unit")]
+    if isinstance(content, mres.FermiSurface):
+        bands.refuse_for_patches(file, grid=grid, fermi_energy=fermi_energy, filling=filling)
+        lines += _surface(content)
+    else:
+        if isinstance(content, mres.TightBinding):
+            lines += _model(content)
+        lines += _bands(bands.on_grid(content, grid, fermi_energy, filling))
+    width = max(len(name) for name, _ in lines)
+    typer.echo("\n".join([str(file), *(f"  {name:{width}}  {text}" for name, text in lines)]))
+
+
+def _surface(surface: "mres.FermiSurface") -> _Lines:
+    is_complex = surface.gap.imag.any()
+    name, gap = ("|gap|", abs(surface.gap)) if is_complex else ("gap", surface.gap.real)
+    for label, rows, *_ in surface._pockets:
+        yield (
+            "pocket" if surface.pocket is None else f"pocket {label}",
+            f"{len(rows)} patches, {name} {_range(gap[rows])}, "
+            f"weight {_range(surface.weight[rows])}",
+        )
+    if surface.vertices:
+        yield "vertices", ", ".join(surface.vertices)
+
+
+def _model(model: "mres.TightBinding") -> _Lines:
+    count, orbitals, _ = model.hoppings.shape
+    yield "model", f"{orbitals} orbital{'s' * (orbitals != 1)}, {count} lattice vectors"
+    if model.lattice is None:
+        yield "lattice", "no .win or .wout gives it, so the cell is taken as a cube"
+    else:
+        yield from _rows("lattice (Å)", model.lattice)
+
+
+def _bands(content: "mres.Bands") -> _Lines:
+    shift = f", shifted by ({', '.join(f'{step:g}' for step in content.shift)}) steps"
+    yield "grid", " × ".join(map(str, content.zone.shape)) + shift * bool(content.shift.any())
+    yield from _rows("reciprocal", content.reciprocal)
+    level = content.fermi_energy
+    for band in range(content.energies.shape[-1]):
+        energies = content.energies[..., band]
+        crosses = level is not None and energies.min() < level < energies.max()
+        yield f"band {band + 1}", _range(energies) + ", crosses the Fermi energy" * bool(crosses)
+    for number, scalar in enumerate(() if content.scalars is None else content.scalars, 1):
+        yield f"scalar{number}", _range(scalar)
+    if level is None:
+        yield "Fermi energy", "not given; set it with --fermi-energy or --filling"
+        return
+    yield "Fermi energy", f"{level:.8g}"
+    count, density = mres.state_count(content, level), mres.dos(content, level)
+    yield "states below it", f"{_with_error(count)} per cell and spin"
+    yield "DOS at it", f"{_with_error(density)} per {content.unit or 'unit'}, cell and spin"
+
+
+def _rows(name: str, vectors: "Reals") -> _Lines:
+    for number, vector in enumerate(vectors):
+        yield name * (number == 0), " ".join(f"{part + 0.0:10.6f}" for part in vector.round(6))
+
+
+def _range(values: "Reals") -> str:
+    return f"{values.min() + 0.0:.6g} to {values.max() + 0.0:.6g}"
+
+
+def _with_error(spectrum: "mres.Spectrum") -> str:
+    return f"{spectrum.value.item():.5g} ± {spectrum.error.item():.1g}"

@@ -1,0 +1,262 @@
+"""From bands to a superconductor: the Fermi surface, with its weights and Raman vertices."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mres._grids.line import Loop
+from mres._grids.mesh import Mesh
+from mres._physics.bands.bands import Bands
+from mres._physics.bands.cell import bands_without_thin_axes
+from mres._physics.bands.surface_gap import Gap, GapOnBand, gap_on_bands
+from mres._physics.surface import FermiSurface, Pocket
+from mres._reconstruction.isosurface import isosurface
+from mres._reconstruction.orbits import SaddleError, orbits
+from mres._reconstruction.sheets import Sheets
+from mres._support.arrays import Numbers, Reals, reals
+from mres._support.limits import check_size
+from mres._support.threads import map_threads
+from mres._support.warn import warn
+
+_PATCHES = (64, 128, 256, 512)
+# A pocket has enough patches once their highest harmonics are below this share of the largest.
+_RESOLVED = 1e-8
+_STEPS, _FINEST_STEPS = 64, 192
+_FEWEST_POINTS = 16_000
+_MOST_RESOLUTION = {2: 1 << 16, 3: 512}
+# A rival whose weight differs by this share means that the k-grid is too coarse.
+_TOO_UNCERTAIN = 0.05
+
+
+class _Part(NamedTuple):
+    """A pocket or a mesh. `density` is the density of states per unit of its grid's measure."""
+
+    band: int
+    grid: Loop | Mesh
+    k: Reals
+    gap: Numbers
+    hessian: Reals
+    density: Reals
+
+    @property
+    def states(self) -> float:
+        if isinstance(self.grid, Loop):
+            return float(self.grid.period * self.density.mean())
+        return float(self.grid.volumes @ self.density[self.grid.simplices].mean(axis=1))
+
+
+class BandSurface(FermiSurface):
+    """A `FermiSurface` that was found in bands. `fermi_surface` describes what it adds."""
+
+    def __init__(self, parts: list[_Part], unit: str) -> None:
+        sizes = [len(part.k) for part in parts]
+        self.unit, self.fermi_dos = unit, sum(part.states for part in parts)
+        self.k = np.concatenate([part.k for part in parts])
+        self.gap = np.concatenate([part.gap for part in parts])
+        self.band = np.repeat([part.band for part in parts], sizes)
+        self.pocket = np.repeat(np.arange(len(parts)), sizes)
+        self.vertices = _vertices(np.concatenate([part.hessian for part in parts]))
+        self._pockets, angles, weights = [], [], []
+        for label, (_, grid, k, _, _, density) in enumerate(parts):
+            on_loop = isinstance(grid, Loop)
+            measure = grid.period if isinstance(grid, Loop) else float(grid.volumes.sum())
+            self._pockets.append(Pocket(label, np.flatnonzero(self.pocket == label), grid, measure))
+            angles.append(grid.points if on_loop else np.arctan2(k[:, 1], k[:, 0]))
+            weights.append(density * measure / self.fermi_dos)
+        self.theta, self.weight = np.concatenate(angles), np.concatenate(weights)
+
+
+def fermi_surface(
+    bands: Bands,
+    gap: Gap,
+    *,
+    fermi_energy: float | None = None,
+    unit: str | None = None,
+    resolution: int | None = None,
+) -> BandSurface:
+    """Return the superconductor that has this gap on the Fermi surface of `bands`.
+
+    In two dimensions each closed pocket or open sheet is a `Loop`, whose ``theta`` is the phase on
+    the cyclotron orbit. In three, each band's surface is a `Mesh`. The weight is 1/|v_F|, scaled so
+    that ⟨1⟩ = 1. The ``error`` of a response includes that of the bands between their samples.
+
+    The vertices are curvatures γ_ab = ∂²ε/∂k_a∂k_b in the axes and units of ``bands.reciprocal``:
+    "xx", "xy" and so on, "A1g" = (xx + yy)/2, "B1g" = (xx − yy)/2 and "B2g" = xy.
+
+    Parameters
+    ----------
+    bands : in two or three dimensions.
+    gap : one number; one for each band; an array [*grid] or [*grid, band], such as
+        ``bands.scalars[0]``; or a periodic function of k[point, axis], in reciprocal-lattice units
+        from −1/2 to 1/2, that returns [point] or [point, band].
+    fermi_energy : by default that of the bands.
+    unit : the unit of the gap; by default that of the bands. It only labels results.
+    resolution : in two dimensions the patches on each pocket, by default as many as it needs, up to
+        512. In three, the steps along an axis of the grid on which the mesh is cut: by default 64,
+        and more for a small pocket.
+
+    Returns
+    -------
+    A `FermiSurface` that also has ``k`` and ``band`` for each row, and ``fermi_dos``, the density
+    of states at the Fermi energy per cell and spin.
+
+    Examples
+    --------
+    >>> import mres
+    >>> k = 2 * np.pi * mres.Zone((16, 16)).points
+    >>> square = Bands(-2 * np.cos(k).sum(axis=-1, keepdims=True), fermi_energy=-1)
+    >>> surface = fermi_surface(square, lambda k: np.cos(2 * np.pi * k) @ [0.1, -0.1])
+    >>> round(surface.fermi_dos, 7)
+    0.1419108
+    """
+    if not isinstance(bands, Bands):
+        raise ValueError(
+            f"bands is a {type(bands).__name__}. Give mres.Bands, or model.bands(shape) for a "
+            "tight-binding model."
+        )
+    level = _level(bands, fermi_energy)
+    gap_on_band = gap_on_bands(bands, gap, level)
+    if 1 in bands.zone.shape:
+        bands, gap_on_band = _without_thin_axes(bands, gap_on_band)
+    _check_resolution(len(bands.zone.shape), resolution)
+    unit = bands.unit if unit is None else unit
+    parts = _parts(bands._sheets, level, gap_on_band, resolution, rival=False)
+    if not parts:
+        raise ValueError(
+            f"No band crosses the Fermi energy {level:g}, so there is no Fermi surface. The bands "
+            f"span {bands.energies.min():g} to {bands.energies.max():g}: check the Fermi energy."
+        )
+    surface, surface._doubt = BandSurface(parts, unit), 1.0
+    if others := _parts(bands._sheets.rival(), level, gap_on_band, resolution, rival=True):
+        surface._rival = BandSurface(others, unit)
+        count = bands.energies.shape[-1]
+        difference = _states_by_band(parts, count) - _states_by_band(others, count)
+        surface._doubt = float(np.abs(difference).sum() / surface.fermi_dos)
+    if surface._doubt > _TOO_UNCERTAIN:
+        warn(
+            f"The grid is too coarse for the Fermi surface: its weight is uncertain by "
+            f"{surface._doubt:.0%}. Read the error estimate, or supply more k-points."
+        )
+    return surface
+
+
+def _level(bands: Bands, fermi_energy: float | None) -> float:
+    if fermi_energy is None and bands.fermi_energy is None:
+        raise ValueError(
+            "The bands have no Fermi energy. Give fermi_energy; mres.fermi_level finds it for a "
+            "filling."
+        )
+    level = reals("fermi_energy", bands.fermi_energy if fermi_energy is None else fermi_energy)
+    if level.ndim:
+        raise ValueError("fermi_energy must be one number. Make one call for each value.")
+    return float(level)
+
+
+def _without_thin_axes(bands: Bands, gap: GapOnBand) -> tuple[Bands, GapOnBand]:
+    """Return a layer's bands in their own plane. The gap still sees every axis."""
+    kept = np.array(bands.zone.shape) > 1
+
+    def in_plane(band: int, k: Reals, rival: bool) -> Numbers:
+        whole = np.tile(bands.shift, (len(k), 1))
+        whole[:, kept] = k
+        return gap(band, whole, rival)
+
+    plane = bands_without_thin_axes(
+        bands.energies, bands.reciprocal, bands.shift, None, unit=bands.unit
+    )
+    return plane, in_plane
+
+
+def _check_resolution(dimension: int, resolution: int | None) -> None:
+    if dimension == 1:
+        raise ValueError("A chain's Fermi surface is only points. Give bands on two or three axes.")
+    if resolution is not None:
+        if not isinstance(resolution, int | np.integer) or resolution < 8:
+            raise ValueError(f"resolution is {resolution!r}. Give a whole number, at least 8.")
+        check_size("resolution", resolution, _MOST_RESOLUTION[dimension], "Lower it.")
+
+
+def _parts(
+    sheets: Sheets, level: float, gap: GapOnBand, resolution: int | None, *, rival: bool
+) -> list[_Part]:
+    rounding = 1e-12 * np.abs(sheets.samples).max()
+
+    def of_band(band: int) -> list[_Part]:
+        samples = sheets.samples[band]
+        # Between its samples a band overshoots them by far less than its width.
+        margin = np.ptp(samples) / 2 + rounding
+        if not samples.min() - margin <= level <= samples.max() + margin:
+            return []
+        if np.ptp(samples) <= rounding:
+            raise ValueError(
+                f"Band {band} is flat at the Fermi energy, so it has no Fermi surface and an "
+                "infinite density of states. Leave it out, or move the Fermi energy."
+            )
+        find = _pockets if samples.ndim == 2 else _mesh
+        return list(find(sheets, band, level, gap, resolution, rival))
+
+    return [*itertools.chain(*map_threads(of_band, range(len(sheets.samples))))]
+
+
+def _pockets(
+    sheets: Sheets, band: int, level: float, gap: GapOnBand, patches: int | None, rival: bool
+) -> Iterator[_Part]:
+    try:
+        curves = orbits(sheets, band, level, patches or _PATCHES[-1])
+    except SaddleError:
+        if rival:
+            return
+        raise ValueError(
+            f"The Fermi energy {level:g} lies on a van Hove singularity of band {band}, where the "
+            "density of states diverges. Move it slightly to the side that you mean."
+        ) from None
+    volume = abs(np.linalg.det(sheets.zone.reciprocal))
+    for unfolded, hessian, period in curves:
+        k = unfolded - np.rint(unfolded)
+        values = gap(band, k, rival)
+        rows = slice(None, None, 1 if patches else _stride(values[:, None], hessian))
+        count = len(k[rows])
+        loop = Loop(2 * np.pi * np.arange(count) / count)
+        density = np.full(count, period / (volume * 2 * np.pi))
+        yield _Part(band, loop, k[rows], values[rows], hessian[rows], density)
+
+
+def _stride(*fields: Numbers) -> int:
+    """Return the largest step through the samples that still resolves every field."""
+    spectra = [np.abs(np.fft.fft(field, axis=0)) for field in fields]
+    for count in _PATCHES:
+        beyond = slice(count // 3, -(count // 3))
+        if all(spectrum[beyond].max() <= _RESOLVED * spectrum.max() for spectrum in spectra):
+            return _PATCHES[-1] // count
+    return 1
+
+
+def _mesh(
+    sheets: Sheets, band: int, level: float, gap: GapOnBand, steps: int | None, rival: bool
+) -> Iterator[_Part]:
+    # The mesh errs as the square of its step, so a coarser rival shows that error too.
+    scale, samples = 5 / 8 if rival else 1, sheets.samples[band]
+    first = scale * (steps or max(_STEPS, samples.size ** (1 / 3)))
+    found = isosurface(sheets, band, level, first)
+    # A small pocket gets a finer grid, and so does one that has slipped between the nodes.
+    if steps is None and (found or samples.min() < level < samples.max()):
+        finer = scale * first * np.sqrt(_FEWEST_POINTS / (len(found.k) if found else 1))
+        if (finer := min(finer, scale * _FINEST_STEPS)) > 1.25 * first:
+            found = isosurface(sheets, band, level, finer)
+    if found:
+        k = found.k - np.rint(found.k)
+        density = found.density / abs(np.linalg.det(sheets.zone.reciprocal))
+        yield _Part(band, found.mesh, k, gap(band, k, rival), found.hessian, density)
+
+
+def _states_by_band(parts: list[_Part], count: int) -> Reals:
+    return np.bincount([part.band for part in parts], [part.states for part in parts], count)
+
+
+def _vertices(hessian: Reals) -> dict[str, Numbers]:
+    pairs = itertools.combinations_with_replacement(range(hessian.shape[-1]), 2)
+    tensor = {"xyz"[a] + "xyz"[b]: hessian[:, a, b] for a, b in pairs}
+    xx, yy, xy = tensor["xx"], tensor["yy"], tensor["xy"]
+    return {"A1g": (xx + yy) / 2, "B1g": (xx - yy) / 2, "B2g": xy, **tensor}

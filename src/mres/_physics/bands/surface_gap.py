@@ -1,0 +1,97 @@
+"""The gap on a Fermi surface, from a number, an array on the grid or a function of k."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mres._grids.zone import Zone
+from mres._physics.bands.bands import Bands
+from mres._reconstruction.sheets import reconstruct_sheets
+from mres._support.arrays import Numbers, Reals, numbers
+
+Gap: TypeAlias = ArrayLike | Callable[[Reals], ArrayLike]
+# The gap on a band at k[point, axis]; the flag asks for a rival interpolation.
+GapOnBand: TypeAlias = Callable[[int, Reals, bool], Numbers]
+
+# Empirical: samples that miss their neighbours' spline by this share of their range have jumps.
+_ROUGH = 0.01
+
+
+def gap_on_bands(bands: Bands, gap: Gap, fermi_energy: float) -> GapOnBand:
+    """Check a gap, and return it as a function on each band."""
+    count = bands.energies.shape[-1]
+    if callable(gap):
+        function = gap
+        return lambda band, k, _: _called(function, k, count)[:, band]
+    samples, grid = numbers("gap", gap), bands.zone.shape
+    if samples.shape == grid:
+        samples = samples[..., None]
+    if samples.shape not in ((), (1,), (count,), (*grid, 1), (*grid, count)):
+        raise ValueError(
+            f"gap has shape {samples.shape}. Give one number, one for each of the {count} bands, "
+            f"an array of shape {grid} or {(*grid, count)}, or a function of k."
+        )
+    given = np.broadcast_to(samples, bands.energies.shape)
+    missing = _outside_window(given, np.abs(bands.energies - fermi_energy))
+
+    def interpolated(band: int, k: Reals, rival: bool) -> Numbers:
+        values = given[..., band]
+        if missing[..., band].any():
+            values = _continued(values, missing[..., band])
+        real = _between(bands.zone, values.real, k, rival)
+        if np.iscomplexobj(values):
+            return real + 1j * _between(bands.zone, values.imag, k, rival)
+        return real
+
+    return interpolated
+
+
+def _called(function: Callable[[Reals], ArrayLike], k: Reals, count: int) -> Numbers:
+    values = numbers("gap(k)", function(k.copy()))
+    if values.shape not in ((), (len(k),), (len(k), count)):
+        raise ValueError(
+            f"gap(k) has shape {values.shape} for k of shape {k.shape}. Return one value for each "
+            f"row of k, or an array [point, band] for the {count} bands."
+        )
+    return np.broadcast_to(values if values.ndim == 2 else values[..., None], (len(k), count))
+
+
+def _outside_window(gap: Numbers, distance: Reals) -> Numbers:
+    """Mark the zeros, if they are just the states beyond some distance from the Fermi energy.
+
+    EPW writes zero where it has not solved for the gap. Nodes do not keep to such a window.
+    """
+    zero = gap == 0
+    if zero.any() and not zero.all() and distance[zero].min() >= distance[~zero].max():
+        return zero
+    return np.zeros(gap.shape, bool)
+
+
+def _continued(values: Numbers, missing: Numbers) -> Numbers:
+    """Fill the missing samples, layer by layer, with the mean of their known neighbours."""
+    values, known = values.copy(), ~missing
+    moves = [(step, axis) for axis in range(values.ndim) for step in (-1, 1)]
+    while known.any() and not known.all():
+        total = sum(np.roll(values, *move) for move in moves)
+        neighbours = np.sum([np.roll(known, *move) for move in moves], axis=0)
+        layer = ~known & (neighbours > 0)
+        values[layer] = (total / np.maximum(neighbours, 1))[layer]
+        known |= layer
+    return values
+
+
+def _between(zone: Zone, samples: Reals, k: Reals, rival: bool) -> Reals:
+    """Interpolate by a spline, or linearly if there are jumps, at which a spline would ring."""
+    from scipy.ndimage import map_coordinates
+
+    if not np.ptp(samples):
+        return np.full(len(k), samples.flat[0])
+    sheets = reconstruct_sheets(zone, samples[None])
+    if sheets.misses[0] <= _ROUGH * np.ptp(samples):
+        return np.asarray((sheets.rival() if rival else sheets).at(k)[0])
+    if rival:
+        return np.clip(sheets.at(k)[0], samples.min(), samples.max())
+    steps = (k * zone.shape - zone.shift).T
+    return np.asarray(map_coordinates(samples, steps, order=1, mode="grid-wrap"), float)

@@ -16,8 +16,6 @@ from mres._support.threads import blocks, map_threads
 
 # Levels this close, as a share of the largest, are the same level.
 COINCIDENT = 2e-13
-# Empirical: the quadrature's relative error stays below this.
-_PRECISION = 1e-10
 # Panels are made and used in batches that fit the processor's cache.
 _BATCH = 2048 + tree.MOST_PANELS
 _FREQUENCIES_PER_TASK = 1024
@@ -73,7 +71,8 @@ class Density:
         value[~singular] = sweep(lambda z: self._direct(form, z), z[~singular], mirrored)
         value[singular] = 0
         # Rounding moves a critical level, which matters more the nearer z is to it.
-        share = _PRECISION + 1e-14 * self.scale / np.maximum(distance, COINCIDENT * self.scale)
+        share = 1e-14 * self.scale / np.maximum(distance, COINCIDENT * self.scale)
+        share = (share + 1e-10) / 1e-10 * form.precision(z, *self.edges[[0, -1]])
         error = np.repeat((share * np.abs(value[:, 0]))[:, None], value.shape[1], axis=1)
         if singular.any():
             limit = limit_from_above(lambda z: self._direct(form, z), z[singular], self.scale)

@@ -66,6 +66,10 @@ class Form(ABC):
         """
         return None
 
+    def precision(self, z: Complexes, low: float, high: float) -> float:
+        """Return the relative error of the engine's quadrature for levels from `low` to `high`."""
+        return 1e-10  # Empirical.
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
 

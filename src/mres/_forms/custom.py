@@ -9,8 +9,12 @@ from numpy.typing import ArrayLike
 from mres._forms.base import SIDES, UNIT_NODES, UNIT_WEIGHTS, Form
 from mres._kernels.legendre import MOMENTS_TO_WEIGHTS, ORDER
 from mres._support.arrays import Complexes, Numbers, Reals
+from mres._support.warn import warn
 
 _SHELLS = 10
+_DEGREES = np.arange(ORDER)
+# From values at the nodes to the last two Legendre coefficients.
+_LAST_COEFFICIENTS = MOMENTS_TO_WEIGHTS[-2:].T
 # Stands for the +i0 of a real frequency: far below rounding, while its square is still a number.
 _ZERO_PLUS = 1e-150j
 
@@ -42,8 +46,12 @@ class Custom(Form):
         return bool(plus.any() and np.allclose(plus, minus, rtol=1e-12, atol=0))
 
     def evaluate(self, z: Numbers, level: Reals, offset: Reals) -> Complexes:
-        z, level = np.broadcast_arrays(np.where(z.imag == 0, z + _ZERO_PLUS, z), level)
-        value = np.broadcast_to(np.asarray(self.function(z, level), dtype=complex), z.shape)
+        z, level = np.broadcast_arrays(z, level)
+        value = self._call(np.where(z.imag == 0, z + _ZERO_PLUS, z), level)
+        hit = (offset == 0) & (z.imag == 0)
+        if hit.any():  # On the singularity itself, a value that grows as η shrinks is infinite.
+            further = self._call(z + _ZERO_PLUS * 1e50, level)
+            value = np.where(hit & (np.abs(value) > 1.1 * np.abs(further)), np.inf, value)
         bad = np.isnan(value) & (offset != 0) & (level != 0)
         if bad.any():
             raise ValueError(
@@ -51,6 +59,35 @@ class Custom(Form):
                 f"g = {level[bad][0]:g}. Make it finite wherever g differs from z."
             )
         return value
+
+    def _call(self, z: Complexes, level: Reals) -> Complexes:
+        return np.broadcast_to(np.asarray(self.function(z, level), dtype=complex), z.shape)
+
+    def precision(self, z: Complexes, low: float, high: float) -> float:
+        """Check at a few frequencies that the function is smooth wherever it is taken to be."""
+        z = np.sort(z)[np.linspace(0, len(z) - 1, min(len(z), 24)).astype(int), None, None]
+        centre, steps = self.centre(z)[..., 0], (high - low) * 0.5 ** np.arange(1, 17)
+        cuts = [np.linspace(low, high, 17), centre - steps, centre + steps]
+        cuts += [steps] if self.even else []
+        edges = np.sort(np.clip(np.hstack([cut + 0 * centre for cut in cuts]), low, high))
+        start, stop = edges[:, :-1], edges[:, 1:]
+        level = start[..., None] + (stop - start)[..., None] * UNIT_NODES
+        with np.errstate(all="ignore"):
+            values = self.evaluate(z, level, self.centre(z) - level)
+            rough = np.abs(values @ _LAST_COEFFICIENTS).sum(-1) > 1e-3 * np.abs(values).max(-1)
+            rough &= np.abs(values).max(-1) > 1e-6 * np.median(np.abs(values))
+        middle, width = (start + stop) / 2, stop - start
+        rough &= np.abs(middle - centre) > np.maximum(width, 1e-8 * np.abs(centre))
+        rough &= (middle > width) | (not self.even)
+        if not rough.any():
+            return 1e-8  # Empirical: `core` extrapolates.
+        row, panel = np.argwhere(rough)[0]
+        warn(
+            f"At z = {z[row, 0, 0].real:g}, the Custom form is singular near g = "
+            f"{level[row, panel].mean():.3g}, where g differs from z. Rescale the level so that "
+            "the singularity lies at g = z, or integrate each singular term on its own."
+        )
+        return 1.0
 
     def core(self, omega: Reals, radius: Reals) -> tuple[Reals, Complexes]:
         """Integrate over shells that shrink towards the centre, and extrapolate the rest."""
@@ -67,9 +104,13 @@ class Custom(Form):
         legendre = np.polynomial.legendre.legvander(2 * nodes[:, 0] - 1, ORDER - 1)
         moments = np.einsum("fskj,fkjn->fsn", shares, legendre)
         # A pole a / (z − g) leaves −iπa at the centre, where it is a / i0.
-        pole = _ZERO_PLUS * self.evaluate(omega, self.centre(omega), np.zeros_like(omega))
+        with np.errstate(all="ignore"):
+            pole = _ZERO_PLUS * self._call(omega + _ZERO_PLUS, self.centre(omega))
         innermost = _series_tail(shares.sum((1, 3))) - 1j * np.pi * np.nan_to_num(pole, posinf=0)
-        moments += innermost[:, None, None] / 2 * (-1.0) ** np.arange(ORDER)
+        moments += innermost[:, None, None] / 2 * (-1.0) ** _DEGREES
+        # The density's slope at the centre meets the first moment of what the shells leave out.
+        first = _series_tail((shares * nodes).sum(3).reshape(-1, _SHELLS)).reshape(-1, 2, 1)
+        moments -= first * (-1.0) ** _DEGREES * _DEGREES * (_DEGREES + 1)
         return UNIT_NODES, moments @ MOMENTS_TO_WEIGHTS
 
     def __repr__(self) -> str:

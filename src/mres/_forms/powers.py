@@ -38,6 +38,10 @@ class Power(Form):
         growth = np.expm1(rise * logarithm) / rise if rise else logarithm
         return np.where(span == 0, _power(end, self.alpha), _power(end, rise) * growth / span)
 
+    def precision(self, z: Complexes, low: float, high: float) -> float:
+        # A finite part differentiates the density, which costs digits.
+        return float(super().precision(z, low, high) * 100 ** np.clip(-1 - self.alpha, 0, 5))
+
     def __repr__(self) -> str:
         return f"Power({self.alpha:g})"
 

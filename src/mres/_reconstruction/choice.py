@@ -11,16 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mres._grids.line import Line
-from mres._reconstruction.schemes import (
-    ROUNDING,
-    Curve,
-    Scheme,
-    Series,
-    Smoothing,
-    Spline,
-    top_band,
-)
-from mres._reconstruction.series import Basis, basis_for
+from mres._reconstruction.schemes import Curve, Scheme, Series, Smoothing, Spline
+from mres._reconstruction.series import ROUNDING, Basis, basis_for
 from mres._reconstruction.signs import may_hide_zeros, smoothest_signs
 from mres._reconstruction.splines import roughness
 from mres._support.arrays import Reals
@@ -28,6 +20,8 @@ from mres._support.arrays import Reals
 _DEGREES = (3, 5, 7, 9)
 # Empirical: a spline may magnify samples that alternate in sign by this much.
 _SPLINE_GROWTH = 30.0
+# Empirical: a scheme that reaches further rings further, so it must predict this much better.
+_GAIN_PER_DEGREE, _GAIN_OF_SERIES = 1.35, 10.0
 
 
 class Choice(NamedTuple):
@@ -66,7 +60,9 @@ class Reconstructor:
                 values, choice, squared = samples**2, square, True
         column = values[:, None]
         curve = Curve(choice.scheme.fit(column)) if choice.exact else choice.scheme.curve(column)
-        return replace(curve, squared=squared), choice.scheme
+        if squared:
+            curve = replace(curve, squared=True, noise=curve.noise / (2 * samples.max()))
+        return curve, choice.scheme
 
     def interpolation(self, like: Scheme) -> Scheme:
         """Return a stable linear scheme for any samples, as smooth as the scheme `like`."""
@@ -98,7 +94,13 @@ class Reconstructor:
             for degree in _DEGREES
             if degree == _DEGREES[0] or 2 * degree < len(samples)
         ]
-        return min([series, *splines], key=lambda choice: choice.score)
+        scores = [spline.score * _GAIN_PER_DEGREE**step for step, spline in enumerate(splines)]
+        spline = splines[int(np.argmin(scores))]
+        if not isinstance(series.scheme, Smoothing):
+            return series if _GAIN_OF_SERIES * series.score <= min(scores) else spline
+        # Every scheme misses noise alike, but a spline would then run through it.
+        allowance = 1.5 if _is_spread(spline.misses) else 0.7
+        return series if series.score < allowance * spline.score else spline
 
     def _series(self, samples: Reals) -> Choice:
         """Truncate the expansion by generalised cross-validation; say whether the rest is noise."""
@@ -110,7 +112,8 @@ class Reconstructor:
         energy = np.bincount(basis.order, amplitudes[:, 0] ** 2)
         beyond = np.append(np.cumsum(energy[:0:-1])[::-1], 0.0) + unfitted
         counts = np.cumsum(np.bincount(basis.order))
-        highest = top - top_band(top) if 5 * len(amplitudes) > 4 * size else top
+        few_spare = 5 * len(amplitudes) > 4 * size
+        highest = basis.below_top_band(samples[:, None], top) if few_spare else top
         floor = size * (ROUNDING * np.abs(samples).max()) ** 2
         # Weighting the count by 1.4 is the usual guard against fitting noise.
         spare = size - np.minimum(1.4 * counts, (size + counts) / 2)
@@ -121,7 +124,10 @@ class Reconstructor:
         misses = self._residual(samples, kept) / np.maximum(1 - basis.leverage(len(kept)), 1e-3)
         if beyond[order] <= floor:
             return Choice(Series(basis, order), misses, exact=True)
-        if _is_noise(energy[order + 1 :], order):
+        if np.count_nonzero(energy > floor) <= 2 and beyond[-1] <= floor:
+            # Too few samples are independent to confirm it, but nothing simpler fits them.
+            return Choice(Series(basis, top), np.zeros(size))
+        if _is_noise(energy, order):
             return Choice(Smoothing(basis, order), misses)
         return Choice(Series(basis, max(order, basis.stable)), misses)
 
@@ -129,10 +135,21 @@ class Reconstructor:
         return samples - self.basis.function(amplitudes)(self.grid.points)[:, 0]
 
 
-def _is_noise(tail: Reals, order: int) -> bool:
-    """Whether the energies beyond `order` form a plateau that is long, flat and well filled."""
-    if len(tail) < max(order, 4):
+def _is_spread(misses: Reals) -> bool:
+    """Whether the misses lie everywhere, as those of noise do (0.8) and those of kinks do not."""
+    return bool(np.abs(misses).mean() > 0.7 * np.sqrt(np.mean(misses**2)))
+
+
+def _is_noise(energy: Reals, order: int) -> bool:
+    """Whether the energies beyond `order` form a plateau that is flat, well filled and long.
+
+    A short one will do if it also shows in the low orders that a symmetry leaves empty.
+    """
+    tail = energy[order + 1 :]
+    if np.count_nonzero(tail > 1e-4 * tail.sum() / max(len(tail), 1)) < 6:
         return False
     lower, upper = np.array_split(tail, 2)
     filled = tail.sum() ** 2 > 1.5 * np.sum(tail**2)
-    return bool(filled and upper.mean() > 0.1 * lower.mean())
+    if len(tail) >= max(order, 4) and filled and upper.mean() > 0.1 * lower.mean():
+        return True
+    return bool(0.1 * tail.mean() < np.median(energy[: len(energy) // 2]) < 10 * tail.mean())

@@ -7,12 +7,14 @@ import numpy as np
 
 from mres._grids.line import Line
 from mres._reconstruction.piecewise import Piecewise
-from mres._reconstruction.series import Basis, EvenFourier
+from mres._reconstruction.series import ROUNDING, Basis, EvenFourier
 from mres._reconstruction.splines import roughness, spline
 from mres._support.arrays import Reals
 
-# Samples are taken as exact to this share of the largest.
-ROUNDING = 2e-14
+# Empirical: an order whose energy is under this many times that of noise is taken for noise.
+_SIGNIFICANT = 3.5
+# Empirical: this many draws of the noise, this much enlarged, stand for all that it could do.
+_NOISE_DRAWS, _SAFETY_OF_DRAWS = 4, 1.5
 
 
 @dataclass(frozen=True)
@@ -20,12 +22,14 @@ class Curve:
     """A reconstruction: the `best` function, and `rivals` that fit the samples about as well.
 
     There are no rivals if the samples fix the function to rounding. If `squared`, the polynomials
-    hold the square of a function that is not negative.
+    hold the square of a function that is not negative. `noise` is the standard deviation that
+    noisy samples leave in it.
     """
 
     best: Piecewise
     rivals: tuple[Piecewise, ...] = ()
     squared: bool = False
+    noise: float = 0.0
 
     def variant(self, number: int) -> Piecewise:
         """Return the best function for 0, and rivals after it, as far as there are any."""
@@ -55,7 +59,9 @@ class Spline:
         # splines err alike, and the error is as large as the part that alternates in sign.
         higher = self.grid.period is not None or self.degree + 2 < len(values)
         other = spline(self.grid, values, self.degree + (2 if higher else -2))
-        calmed = values - roughness(self.grid, values, self.degree + 5) / 3
+        # Kinks between the samples also shift the mean, which no alternating part would show.
+        rough = roughness(self.grid, values, self.degree + 5)
+        calmed = values - rough / 3 - np.abs(rough) / 6
         return Curve(self.fit(values), (other, self.fit(calmed)))
 
 
@@ -72,7 +78,7 @@ class Series:
     def curve(self, values: Reals) -> Curve:
         amplitudes = self._amplitudes(values)
         best = self.basis.function(amplitudes)
-        kept = self.basis.count(self.order - top_band(self.order))
+        kept = self.basis.count(self.basis.below_top_band(values, self.order))
         if len(amplitudes) <= kept:
             return Curve(best)
         rivals = [self.basis.function(amplitudes[:kept])]
@@ -91,26 +97,35 @@ class Series:
 
 @dataclass(frozen=True)
 class Smoothing:
-    """A least-squares expansion up to `order`, for samples that hold only noise beyond it."""
+    """An expansion of noisy samples, which hold nothing else beyond `order`.
+
+    Each order is shrunk by how little it stands out of the noise, so those that a symmetry forbids
+    drop out. The scheme is therefore not linear.
+    """
 
     basis: Basis
     order: int
 
     def fit(self, values: Reals) -> Piecewise:
-        return self.basis.function(self.basis.analyse(values)[: self.basis.count(self.order)])
+        return self.basis.function(self._filtered(values)[0])
 
     def curve(self, values: Reals) -> Curve:
-        # One rival keeps more of what may be signal. The other takes the amplitudes that were left
-        # out as a draw of the noise in those that were kept.
+        amplitudes, noise = self._filtered(values)
+        # The signal may go on under the noise, so the draws reach further than the fit.
+        count = self.basis.count(min(self.order + max(4, self.order // 2), self.basis.order[-1]))
+        padded = np.pad(amplitudes, ((0, count - len(amplitudes)), (0, 0)))
+        draws = np.random.default_rng(0).standard_normal((_NOISE_DRAWS, count, 1))
+        draws *= _SAFETY_OF_DRAWS
+        rivals = tuple(self.basis.function(padded + noise * draw) for draw in draws)
+        left = float(noise.max()) * (count / len(values)) ** 0.5
+        return Curve(self.basis.function(amplitudes), rivals, noise=left)
+
+    def _filtered(self, values: Reals) -> tuple[Reals, Reals]:
+        """Return the shrunk amplitudes, and the standard deviation of the noise in each."""
         amplitudes, count = self.basis.analyse(values), self.basis.count(self.order)
-        longer = amplitudes[: self.basis.count(2 * self.order + 2)]
-        shaken = amplitudes[:count] + np.resize(amplitudes[count:], amplitudes[:count].shape)
-        return Curve(self.fit(values), (self.basis.function(longer), self.basis.function(shaken)))
-
-
-def top_band(order: int) -> int:
-    """Return how many of the highest orders stand for those that the samples miss.
-
-    A symmetry leaves only every second, fourth or sixth harmonic, so one order would not do.
-    """
-    return min(max(4, order // 5), (order + 1) // 2)
+        variance = np.mean(amplitudes[count:] ** 2, axis=0)
+        order = self.basis.order[:count]
+        same = order[:, None] == order
+        energy = same @ amplitudes[:count] ** 2 / same.sum(axis=1, keepdims=True)
+        share = _SIGNIFICANT * variance / np.maximum(energy, _SIGNIFICANT * variance)
+        return amplitudes[:count] * (1 - share**2), np.sqrt(variance)

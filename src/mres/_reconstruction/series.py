@@ -14,6 +14,8 @@ from mres._grids.line import Line
 from mres._reconstruction.piecewise import Piecewise
 from mres._support.arrays import Complexes, Indices, Reals
 
+# Samples are taken as exact to this share of the largest.
+ROUNDING = 2e-14
 # With this many cells for each harmonic, this many Taylor terms leave (π/2)²⁰ / 20! = 3e-15.
 _CELLS_PER_ORDER, _TERMS = 4, 20
 _FACTORIALS = np.array([float(math.factorial(n)) for n in range(_TERMS)])
@@ -48,6 +50,34 @@ class Basis(ABC):
     def count(self, order: int) -> int:
         """Return the number of functions up to `order`."""
         return int(np.searchsorted(self.order, order, side="right"))
+
+    def below_top_band(self, values: Reals, order: int) -> int:
+        """Return the last order under the band that stands for the orders beyond `order`.
+
+        A symmetry leaves only every second, fourth or sixth harmonic. The band must hold one that
+        it allows, or else their zeros would pass for convergence.
+        """
+        below = order - min(max(4, order // 5), (order + 1) // 2)
+        size, amplitudes = len(values), self.analyse(values)
+        energy = np.bincount(self.order, np.sum(amplitudes**2, axis=1))
+        if energy[1 : below + 1][-11:].max(initial=0) <= (ROUNDING * np.linalg.norm(values)) ** 2:
+            return below
+        for fold in (fold for fold in (12, 8, 6, 4, 3) if size % fold == 0):
+            first = int(np.argmax(energy[1:]) + 1) % fold
+            allowed = np.arange(first, min(order + 1, size / 2), fold, dtype=int)
+            if 2 * first % fold or not allowed.any():
+                continue
+            last = int(allowed[-1])
+            rest = np.delete(energy, np.arange(first, len(energy), fold)).sum()
+            # Empirical: noise may break the symmetry by this share of the last harmonic's energy.
+            if rest < 0.3 * energy[last]:
+                seen = 2 * (last + fold) == size and self._sees_nyquist(values, energy[last])
+                return below if seen else min(below, last - 1)
+        return below
+
+    def _sees_nyquist(self, values: Reals, energy: float) -> bool:
+        """Whether harmonic N/2 could show in these samples, if it held about this energy."""
+        return False
 
 
 def basis_for(grid: Line) -> Basis:
@@ -90,6 +120,12 @@ class EvenFourier(Basis):
 
     def leverage(self, count: int) -> Reals:
         return np.full(self._size, count / self._size)
+
+    def _sees_nyquist(self, values: Reals, energy: float) -> bool:
+        # It cannot if they are even about a point between two samples, or odd about a sample.
+        mirrored = np.fft.irfft(np.sum(np.fft.rfft(values, axis=0) ** 2, axis=1), self._size)
+        asymmetry = np.sum(values**2) - max(mirrored[1::2].max(), -mirrored[::2].min())
+        return bool(asymmetry > energy + 1e-13 * np.sum(values**2))
 
 
 class LeastSquares(Basis):

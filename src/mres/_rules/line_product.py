@@ -20,6 +20,8 @@ from mres._support.warn import warn
 _SAFETY = 2.0
 # Rivals that differ by this share of a function's size mean that the grid is too coarse.
 _TOO_UNCERTAIN = 0.05
+# Empirical: the width of that average which errs least, in units of the level's noise.
+_BLUR = 1.0
 # Columns are integrated together while they hold about this many samples.
 _SAMPLES_AT_ONCE = 1 << 16
 
@@ -64,7 +66,7 @@ class ProductRule:
         weights = np.empty((len(z), count), complex)
         for part in self._column_blocks(count):
             cardinal = self.scheme.fit(np.eye(count, part.stop - part.start, -part.start))
-            weights[:, part] = self._apply(self.level.best, [cardinal], z).value
+            weights[:, part] = self._expected([cardinal], z).value
         return self.grid.spread(weights)
 
     def slopes(self) -> Reals:
@@ -96,13 +98,27 @@ class ProductRule:
         return curve
 
     def _with_rivals(self, factors: list[Curve], z: Complexes) -> Estimate:
-        value, rounding = self._apply(self.level.best, [factor.best for factor in factors], z)
+        value, rounding = self._expected([factor.best for factor in factors], z)
         spread = np.zeros(value.shape)
         for number in range(1, 1 + max(len(curve.rivals) for curve in (self.level, *factors))):
             variants = [factor.variant(number) for factor in factors]
             rival = self._apply(self.level.variant(number), variants, z)
             spread = np.maximum(spread, distance(value, rival.value))
         return Estimate(value, rounding + _SAFETY * spread)
+
+    def _expected(self, factors: list[Piecewise], z: Complexes) -> Estimate:
+        """Return the integral, averaged over what noise leaves open of the level.
+
+        A sharp peak in the wrong place errs twice. 2χ(z + iσ) − χ(z + 2iσ) averages χ over a
+        positive kernel of width σ, whose tails fall as the fourth power.
+        """
+        best, blur = self.level.best, 1j * _BLUR * self.level.noise
+        if not blur:
+            return self._apply(best, factors, z)
+        near, far = (self._apply(best, factors, z + height) for height in (blur, 2 * blur))
+        if not (np.isfinite(near.value).all() and np.isfinite(far.value).all()):
+            return self._apply(best, factors, z)
+        return Estimate(2 * near.value - far.value, near.error)
 
     def _apply(self, level: Piecewise, factors: list[Piecewise], z: Complexes) -> Estimate:
         closed, even, squared = self.grid.period is not None, self.form.even, self.level.squared

@@ -62,8 +62,13 @@ def limit_from_above(
     high, middle, low = probes.view(float)
     early, late = middle - high, low - middle
     shrinks = np.abs(late) < 0.9 * np.abs(early)
-    rest = np.divide(late**2, early - late, out=np.zeros_like(late), where=shrinks)
+    rest = late * np.divide(late, early - late, out=np.zeros_like(late), where=shrinks)
     diverges = ~shrinks & (np.abs(late) > noise)
-    value = np.where(diverges, np.copysign(np.inf, late), low + rest).view(complex)
+    # Beside a part that diverges, one that does not settle is only its rounding.
+    drowned = (
+        ~shrinks & diverges[:, np.arange(late.shape[1]) ^ 1] & (np.abs(late) > np.abs(low) / 2)
+    )
+    finite = np.where(drowned, 0, low + rest)
+    value = np.where(diverges, np.copysign(np.inf, late), finite).view(complex)
     error = np.abs(rest.view(complex)) + noise
     return Estimate(value, np.where(np.isfinite(value), error, np.inf))

@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log.addHandler(notes)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("default", mres.AccuracyWarning)
+            warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_: typer.echo(f"Warning: {message}", err=True)  # type: ignore[assignment]
             _application(arguments)(list(arguments), prog_name="mres")
     except (ValueError, OSError, ImportError, MemoryError) as error:

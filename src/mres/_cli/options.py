@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from mres._support.arrays import Reals
 
 _DEFAULT_COUNT = 600
-_MOST_FREQUENCIES = 10**8
 
 PatchFile = Annotated[
     Path, Argument(metavar="FILE", help="A table of theta, gap and optionally weight and pocket.")
@@ -39,8 +38,12 @@ Columns = Annotated[
     str | None, Option(metavar="NAMES", help="The table's columns in order, as in theta,gap.")
 ]
 Unit = Annotated[str | None, Option(help="The file's energy unit, such as meV.")]
-Symmetry = Annotated[str | None, Option(help="Unfold a wedge by this symmetry, such as C4v.")]
-Parity = Annotated[str | None, Option(help="The gap's parity under --symmetry.")]
+Symmetry = Annotated[
+    str | None, Option(help="Unfold a wedge: C2, C3, C4 or C6, with v for mirrors (C4v).")
+]
+Parity = Annotated[
+    str | None, Option(help="The gap's parity under --symmetry: s, d, dxy, even or odd.")
+]
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The table's decimal mark.")]
 
 Workers = Annotated[int | None, Option(min=1, help="Share the work between this many processes.")]
@@ -57,6 +60,8 @@ def span(text: str | None, start: float, stop: float, flag: str = "--omega") -> 
     """
     import numpy as np
 
+    from mres._support import limits
+
     if text is None:
         return start + (stop - start) * (np.arange(_DEFAULT_COUNT) + 0.5) / _DEFAULT_COUNT
     try:
@@ -66,9 +71,9 @@ def span(text: str | None, start: float, stop: float, flag: str = "--omega") -> 
         raise ValueError(f"{flag} is {text!r}. Give {_SPAN}, as in {flag} 0:3:301.") from None
     if not (math.isfinite(first) and math.isfinite(last)):
         raise ValueError(f"{flag} is {text!r}. Give a finite START and STOP.")
-    if not (count.is_integer() and 1 <= count <= _MOST_FREQUENCIES):
+    if not (count.is_integer() and 1 <= count <= limits.FREQUENCIES):
         raise ValueError(
             f"{flag} is {text!r}, but COUNT is the number of points, not a step. "
-            f"Give a whole number from 1 to {_MOST_FREQUENCIES:,}."
+            f"Give a whole number from 1 to {limits.FREQUENCIES:,}."
         )
     return np.linspace(first, last, int(count))

@@ -1,6 +1,5 @@
 """What every command does around its computation: workers before it, and reports after it."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -13,6 +12,7 @@ import mres
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from mres._results.spectrum import Part
     from mres._support.workers import Pool
 
 METHODS = ("high-order", "mres", "riemann")
@@ -68,20 +68,13 @@ def _dask_client(address: str, stack: ExitStack) -> "Pool":
 
 def check_targets(output: Path | None, plot: Path | None, *inputs: Path | None) -> None:
     """Refuse, before any work, a file that could not be written or that would replace an input."""
-    for flag, path, suffixes in (
-        ("--output", output, (".csv", ".npz", ".nc")),
-        ("--plot", plot, (".png", ".pdf", ".svg")),
-    ):
+    from mres._results.plot import check_plot
+    from mres._results.store import check_output
+
+    for flag, path, check in (("--output", output, check_output), ("--plot", plot, check_plot)):
         if path is None:
             continue
-        if path.suffix.lower() not in suffixes:
-            raise ValueError(f"{flag} is {path}. Use a name that ends in {', '.join(suffixes)}.")
-        if path.is_dir():
-            raise ValueError(f"{flag} is {path}, which is a folder. Name a file.")
-        if not os.access(path.parent, os.W_OK):
-            raise ValueError(
-                f"{flag} is {path}, but its folder is missing or read-only. Use another."
-            )
+        check(path)
         if path.exists() and any(file and file.exists() and path.samefile(file) for file in inputs):
             raise ValueError(f"{flag} is {path}, which is also an input. Use another name.")
 
@@ -98,20 +91,22 @@ def report(
     output: Path | None,
     plot: Path | None,
     *,
-    part: str | None = None,
+    part: "Part | None" = None,
     decorate: Callable[["Axes"], object] | None = None,
 ) -> None:
     """Print and save the first of the labelled spectra, and draw them all.
 
     `part` is as for `Spectrum.plot`, and `decorate` may add to the plot.
     """
-    (_, first), *others = spectra.items()
+    first, *others = spectra.values()
     if plot:
         from mres._results.plot import new_axes, save_figure
 
         axes = new_axes()
-        for label, spectrum in spectra.items():
-            spectrum.plot(ax=axes, label=label if others else None, part=part)
+        if others:
+            _compare(spectra, axes, part)
+        else:
+            first.plot(ax=axes, part=part)
         if decorate:
             decorate(axes)
         save_figure(axes.figure, plot)
@@ -120,6 +115,24 @@ def report(
     typer.echo(_table(spectra))
     if saved := [str(path) for path in (output, plot) if path]:
         typer.echo(f"Wrote {' and '.join(saved)}.")
+
+
+def _compare(spectra: Mapping[str, "mres.Spectrum"], axes: "Axes", part: "Part | None") -> None:
+    """Draw one part of each spectrum. The first lies on top, sets the range and has the band."""
+    import numpy as np
+
+    (label, first), *others = spectra.items()
+    if np.iscomplexobj(first.value):
+        part = part or "imag"
+    first.plot(ax=axes, label=label, part=part)
+    if first.value.ndim != 1:
+        return
+    low, high = axes.get_ylim()
+    take = {"imag": np.imag, "abs": np.abs}.get(part or "real", np.real)
+    for label, other in others:
+        axes.plot(other.omega.real, take(other.value), label=label, linewidth=0.9, zorder=1.5)
+    axes.set_ylim(low, high + 0.15 * (high - low))
+    axes.legend()
 
 
 def _table(spectra: Mapping[str, "mres.Spectrum"]) -> str:

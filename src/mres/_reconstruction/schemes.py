@@ -1,6 +1,7 @@
 """Linear maps from samples to a function, each with rivals that show how uncertain it is."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +12,8 @@ from mres._reconstruction.series import ROUNDING, Basis, EvenFourier
 from mres._reconstruction.splines import roughness, spline
 from mres._support.arrays import Reals
 
+# Empirical: the spectrum may fall this much more slowly beyond the samples than before.
+_MARGIN_OF_DECAY = 4.0
 # Empirical: an order whose energy is under this many times that of noise is taken for noise.
 _SIGNIFICANT = 3.5
 # Empirical: this many draws of the noise, this much enlarged, stand for all that it could do.
@@ -61,7 +64,8 @@ class Spline:
         other = spline(self.grid, values, self.degree + (2 if higher else -2))
         # Kinks between the samples also shift the mean, which no alternating part would show.
         rough = roughness(self.grid, values, self.degree + 5)
-        calmed = values - rough / 3 - np.abs(rough) / 6
+        share = 1 / max(3, self.degree - 2)  # Empirical: a high degree is for smooth samples.
+        calmed = values - share * (rough + np.abs(rough) / 2)
         return Curve(self.fit(values), (other, self.fit(calmed)))
 
 
@@ -78,13 +82,28 @@ class Series:
     def curve(self, values: Reals) -> Curve:
         amplitudes = self._amplitudes(values)
         best = self.basis.function(amplitudes)
-        kept = self.basis.count(self.basis.below_top_band(values, self.order))
+        below = self.basis.below_top_band(values, self.order)
+        kept = self.basis.count(below)
         if len(amplitudes) <= kept:
             return Curve(best)
-        rivals = [self.basis.function(amplitudes[:kept])]
+        every = self.basis.analyse(values)
+        doubtful = np.zeros_like(every)
+        doubtful[kept:] = every[kept:] * self._doubt(every, below)
+        rivals = [self.basis.function((every - doubtful)[: len(amplitudes)])]
         if isinstance(self.basis, EvenFourier):
-            rivals.append(self.basis.aliased(self.basis.analyse(values), kept))
+            rivals.append(self.basis.aliased(every - doubtful, doubtful))
         return Curve(best, tuple(rivals))
+
+    def _doubt(self, amplitudes: Reals, below: int) -> Reals:
+        """Return the share of the top band that stands for the missing ones, which are smaller."""
+        bounds = below + (self.order - below) * np.arange(-2, 2)
+        if bounds[0] < 0:
+            return np.ones(amplitudes.shape[1])
+        counts = [self.basis.count(bound) for bound in bounds]
+        sizes = np.array([np.linalg.norm(amplitudes[i:j], axis=0) for i, j in pairwise(counts)])
+        decay = np.max(sizes[1:] / (sizes[:-1] + 1e-300), axis=0)
+        share: Reals = np.minimum(_MARGIN_OF_DECAY * decay, 1)
+        return share
 
     def _amplitudes(self, values: Reals) -> Reals:
         """Return the amplitudes, without the highest orders if they hold only rounding."""

@@ -109,14 +109,13 @@ class EvenFourier(Basis):
     def function(self, amplitudes: Reals) -> Piecewise:
         return _fourier(self._grid, _harmonics(amplitudes * self._norm[: len(amplitudes)]))
 
-    def aliased(self, amplitudes: Reals, kept: int) -> Piecewise:
-        """Return another interpolant: harmonics k beyond `kept` functions are read as N − k."""
-        harmonics = _harmonics(amplitudes * self._norm)
-        first = self.order[kept]
-        moved = np.zeros((self._size - first + 1, amplitudes.shape[1]), complex)
-        moved[:first] = harmonics[:first]
-        moved[self._size - np.arange(first, len(harmonics))] = harmonics[first:].conj()
-        return _fourier(self._grid, moved)
+    def aliased(self, plain: Reals, folded: Reals) -> Piecewise:
+        """Return another interpolant, in which `folded` harmonics k are read as N − k."""
+        harmonics = np.zeros((self._size + 1, plain.shape[1]), complex)
+        top = self._size // 2
+        harmonics[: -top - 2 : -1] = _harmonics(folded * self._norm).conj()
+        harmonics[: top + 1] += _harmonics(plain * self._norm)
+        return _fourier(self._grid, harmonics[: np.flatnonzero(harmonics.any(axis=1))[-1] + 1])
 
     def leverage(self, count: int) -> Reals:
         return np.full(self._size, count / self._size)

@@ -1,4 +1,4 @@
-"""Product integration on a line: reconstruct the level and the residue, and integrate them exactly."""
+"""Product integration on a line: reconstruct the level and residue, and integrate them exactly."""
 
 from collections.abc import Sequence
 from functools import cached_property

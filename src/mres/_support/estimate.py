@@ -65,9 +65,8 @@ def limit_from_above(
     rest = late * np.divide(late, early - late, out=np.zeros_like(late), where=shrinks)
     diverges = ~shrinks & (np.abs(late) > noise)
     # Beside a part that diverges, one that does not settle is only its rounding.
-    drowned = (
-        ~shrinks & diverges[:, np.arange(late.shape[1]) ^ 1] & (np.abs(late) > np.abs(low) / 2)
-    )
+    other_part = np.arange(late.shape[1]) ^ 1
+    drowned = ~shrinks & diverges[:, other_part] & (np.abs(late) > np.abs(low) / 2)
     finite = np.where(drowned, 0, low + rest)
     value = np.where(diverges, np.copysign(np.inf, late), finite).view(complex)
     error = np.abs(rest.view(complex)) + noise

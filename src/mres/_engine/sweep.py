@@ -1,0 +1,88 @@
+"""One spectrum for each value of a parameter."""
+
+import json
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mres._results.spectrum import Spectrum, leading_axes
+from mres._support.arrays import Numbers
+from mres._support.executors import Executor, map_parts
+
+_LABELS = ("name", "axis", "unit", "value_unit")
+
+
+def sweep(
+    function: Callable[[Any], Spectrum],
+    values: Iterable[Any],
+    *,
+    name: str = "parameter",
+    executor: Executor | None = None,
+) -> Spectrum:
+    """Return ``function(value)`` for each of the values, stacked along a new first axis.
+
+    Parameters
+    ----------
+    function : returns a spectrum, always at the same frequencies. Whatever data it holds, as a
+        `functools.partial` does, is sent to each worker once.
+    values : temperatures, model parameters or anything else.
+    name : the name of the new axis, under which ``coordinates`` holds the values.
+    executor : a `concurrent.futures.Executor`, a Dask client or a `Runner`.
+
+    Examples
+    --------
+    >>> import mres
+    >>> theta = np.linspace(0, 2 * np.pi, 40, endpoint=False)
+    >>> def dos(anisotropy):
+    ...     return mres.dos(mres.FermiSurface(theta, 1 + anisotropy * np.cos(4 * theta)), [0.8, 2])
+    >>> sweep(dos, [0.1, 0.3, 0.5], name="anisotropy").value.shape
+    (3, 2)
+    """
+    values = list(values)
+    if not values:
+        raise ValueError("values is empty. Give at least one.")
+    parts = map_parts(partial(_as_arrays, function), values, executor)
+    omega, first, _, description, *labels = parts[0]
+    for number, (other_omega, other, *_) in enumerate(parts):
+        if other.shape != first.shape or not np.array_equal(other_omega, omega):
+            raise ValueError(
+                f"The spectra for values[0] and values[{number}] differ in frequencies or shape. "
+                "Compute all of them at the same frequencies."
+            )
+    described = json.loads(str(description))
+    if name in described["axes"]:
+        raise ValueError(f"The spectra already have an axis {name!r}. Choose another name.")
+    settings = [json.loads(str(part[3]))["settings"] for part in parts]
+    return Spectrum(
+        omega,
+        np.stack([part[1] for part in parts]),
+        np.stack([part[2] for part in parts]),
+        **{label: described[label] for label in _LABELS},
+        settings={k: v for k, v in settings[0].items() if all(s.get(k) == v for s in settings)},
+        coordinates={name: _labels(values), **dict(zip(described["axes"], labels, strict=True))},
+    )
+
+
+def _as_arrays(function: Callable[[Any], Spectrum], value: Any) -> tuple[Numbers, ...]:
+    """Return the spectrum as plain arrays, which a checkpoint can store."""
+    spectrum = function(value)
+    if not isinstance(spectrum, Spectrum):
+        raise ValueError(f"function returns a {type(spectrum).__name__}. Return the Spectrum.")
+    axes = leading_axes(spectrum)
+    description = {label: getattr(spectrum, label) for label in _LABELS}
+    description |= {"settings": dict(spectrum.settings), "axes": list(axes)}
+    text = np.array(json.dumps(description, default=lambda array: np.asarray(array).tolist()))
+    return spectrum.omega, spectrum.value, spectrum.error, text, *axes.values()
+
+
+def _labels(values: list[Any]) -> Numbers:
+    """Return numbers, strings and vectors as they are, and anything else as text."""
+    try:
+        labels = np.asarray(values)
+        if labels.ndim <= 2 and labels.dtype.kind in "biufcU":
+            return labels
+    except ValueError:  # They differ in length.
+        pass
+    return np.array([str(value) for value in values])

@@ -1,5 +1,9 @@
 """The density of states, of a superconductor or of bands."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from numpy.typing import ArrayLike
 
 from mres._physics.quasiparticles import superconducting_dos
@@ -7,14 +11,50 @@ from mres._physics.surface import FermiSurface
 from mres._results.spectrum import Spectrum
 from mres._support.executors import Executor
 
+if TYPE_CHECKING:
+    from mres._physics.bands.bands import Bands
+
 
 def dos(
-    surface_or_bands: FermiSurface,
+    surface_or_bands: FermiSurface | Bands,
     energy: ArrayLike,
     *,
     eta: float = 0,
     method: str = "high-order",
+    projections: ArrayLike | None = None,
+    binned: bool = False,
     executor: Executor | None = None,
 ) -> Spectrum:
-    """Return the density of states ⟨Re z / √(z² − Δ²)⟩ at z = energy + i eta (the Dynes width)."""
-    return superconducting_dos(surface_or_bands, energy, eta, method, executor)
+    """Return the density of states at z = energy + i eta.
+
+    For a `FermiSurface` it is ⟨Re z / √(z² − Δ²)⟩, and eta is the Dynes width. For `Bands` it is
+    Σ_n ∫ p_n(k) δ(E − e_n(k)) dk, per cell and per spin, and eta is a Lorentzian's half-width.
+
+    Parameters
+    ----------
+    method : "high-order", "mres" (for bands, the linear tetrahedron method) or "riemann".
+    projections : for bands, the weight p of each state as [..., *grid, band], such as
+        ``bands.scalars``. The value then has the shape [..., *energy]. By default p = 1.
+    binned : for bands, return the mean over a bin that reaches half-way to each neighbouring
+        energy. That keeps the weight of bands that are flat or narrower than the step.
+    executor : a `concurrent.futures.Executor` or a Dask client that shares the work.
+
+    Examples
+    --------
+    >>> import numpy as np, mres
+    >>> k = 2 * np.pi * mres.Zone((8, 8, 8)).points
+    >>> cubic = mres.Bands(-2 * np.cos(k).sum(axis=-1, keepdims=True))
+    >>> dos(cubic, [0, 4, 7]).value.round(3)
+    array([0.143, 0.048, 0.   ])
+    """
+    if isinstance(surface_or_bands, FermiSurface):
+        if projections is not None or binned:
+            raise ValueError(
+                "projections and binned are for Bands. For a FermiSurface, put a projection in "
+                "its weight, and smooth with eta."
+            )
+        return superconducting_dos(surface_or_bands, energy, eta, method, executor)
+    # Imported here, so that work on a Fermi surface starts without it.
+    from mres._physics.bands.states import band_dos
+
+    return band_dos(surface_or_bands, energy, eta, method, projections, binned, executor)

@@ -1,6 +1,6 @@
 """Periodic splines through samples on a `Zone`, as one matrix for each axis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +13,8 @@ from mres._support.threads import blocks
 DEGREES = (3, 5, 9, 21)
 # Arrays of about this many numbers are made at a time.
 _BLOCK = 1 << 20
+# Along longer lines, Fourier transforms are faster than a matrix.
+_LONGEST_MATRIX = 256
 
 
 def on_axes(zone: Zone, samples: Reals, axes: Sequence[Reals], degree: int) -> Reals:
@@ -53,14 +55,30 @@ def contract(samples: Reals, matrices: Sequence[Reals]) -> Reals:
     return product.reshape(*samples.shape[:-1], -1)
 
 
+def misses(zone: Zone, samples: Reals, degree: int) -> Iterator[Reals]:
+    """Yield for each axis the miss of every sample from the spline through the rest of its line."""
+    for axis in range(-len(zone.shape), 0):
+        yield np.moveaxis(leave_one_out(np.moveaxis(samples, axis, -1), degree), -1, axis)
+
+
+def leave_one_out(lines: Reals, degree: int) -> Reals:
+    """Return the miss of each of lines[..., sample] from the spline through the others."""
+    count = lines.shape[-1]
+    if count > _LONGEST_MATRIX:
+        return np.fft.irfft(np.fft.rfft(lines) * _roughness(count, degree), count)
+    return (lines.reshape(-1, count) @ _miss_matrix(count, degree)).reshape(lines.shape)
+
+
 @lru_cache(maxsize=64)
-def leave_one_out(count: int, degree: int) -> Reals:
-    """Return the matrix that gives each sample's miss from the spline through the others."""
-    # A spline minimises a roughness y·Qy, so the miss at sample i is (Qy)_i / Q_ii.
-    roughness = np.sin(np.pi * np.fft.rfftfreq(count)) ** (degree + 1) / _spectrum(count, degree)
-    column = np.fft.irfft(roughness, count)
+def _miss_matrix(count: int, degree: int) -> Reals:
     index = np.arange(count)
-    return (column / (column[0] or 1))[index[:, None] - index]
+    return np.fft.irfft(_roughness(count, degree), count)[index[:, None] - index]
+
+
+def _roughness(count: int, degree: int) -> Reals:
+    # A spline minimises a roughness y·Qy, so the miss at sample i is (Qy)_i / Q_ii.
+    spectrum = np.sin(np.pi * np.fft.rfftfreq(count)) ** (degree + 1) / _spectrum(count, degree)
+    return spectrum / (np.fft.irfft(spectrum, count)[0] or 1)
 
 
 def _cardinal(count: int, x: Reals, degree: int) -> Reals:

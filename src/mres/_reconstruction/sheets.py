@@ -13,8 +13,9 @@ import numpy as np
 
 from mres._grids.zone import Zone
 from mres._kernels.roots import real_roots
-from mres._reconstruction.periodic import DEGREES, at_points, leave_one_out, on_axes
+from mres._reconstruction.periodic import DEGREES, at_points, leave_one_out, misses, on_axes
 from mres._support.arrays import Indices, Reals
+from mres._support.warn import warn
 
 _LONGEST_RUN = 6
 # Schemes are scored on about this many samples along each axis.
@@ -23,6 +24,8 @@ _SCORED = 768
 _GAIN = 1.05
 # Sheets that agree to this share of their range are one sheet.
 _SAME = 1e-7
+# A mean miss of this share of a sheet's range means that the grid is too coarse.
+_TOO_UNCERTAIN = 0.05
 
 
 class Scheme(NamedTuple):
@@ -73,6 +76,32 @@ class Sheets:
             for scheme in dict.fromkeys(self.schemes)
         ]
 
+    def degree(self, group: Sequence[int]) -> int:
+        """Return the degree for a residue on a group's sheets. It may jump where they cross."""
+        run, degree = self.schemes[group[0]]
+        return degree if len(run) == 1 else DEGREES[0]
+
+    def doubts(self, group: Sequence[int]) -> Reals:
+        """Return the largest miss in cross-validation at each sample of a group's sheets."""
+        run, degree = self.schemes[group[0]]
+        terms, places = _to_terms(self.samples[list(run)]), [self.places[n] for n in group]
+        own = self.samples[[run[place] for place in places]]
+        largest = np.zeros(own.shape)
+        for miss in misses(self.zone, terms, degree):
+            np.maximum(largest, np.abs(_to_roots(terms - miss)[places] - own), out=largest)
+        return largest
+
+    def check_resolved(self, name: str) -> None:
+        """Warn if the grid is too coarse for the sheets, which `name` describes."""
+        span = np.ptp(self.samples)
+        share = self.misses.max() / span if span > _SAME * np.abs(self.samples.flat[0]) else 0
+        if share > _TOO_UNCERTAIN:
+            warn(
+                f"The grid is too coarse for the {name}: on {'×'.join(map(str, self.zone.shape))} "
+                f"points, the other samples miss one that is left out by {share:.0%} of the range. "
+                "Read the error estimate, or supply a finer grid."
+            )
+
     def _evaluate(
         self, interpolate: Callable[[Reals, int], Reals], sheets: Sequence[int] | None
     ) -> Reals:
@@ -99,8 +128,8 @@ def reconstruct_sheets(zone: Zone, samples: Reals) -> Sheets:
     twin, runs = _runs(samples)
     best = {sheet: (np.inf, Scheme((sheet,), DEGREES[0]), 0.0) for sheet in range(count)}
     for run in runs if lines else ():
-        for degree, misses in _misses([line[list(run)] for line in lines]):
-            for sheet, miss in zip(run, misses, strict=True):
+        for degree, scores in _mean_misses([line[list(run)] for line in lines]):
+            for sheet, miss in zip(run, scores, strict=True):
                 if (score := miss * _GAIN ** len(run)) < best[sheet][0]:
                     best[sheet] = (score, Scheme(run, degree), miss)
     schemes = tuple(best[sheet][1] for sheet in twin)
@@ -139,12 +168,12 @@ def _scored_lines(samples: Reals, axis: int) -> Reals:
     return along[(slice(None), *np.unravel_index(chosen, along.shape[1:-1]))]
 
 
-def _misses(lines: list[Reals]) -> Iterator[tuple[int, Reals]]:
+def _mean_misses(lines: list[Reals]) -> Iterator[tuple[int, Reals]]:
     """Yield each degree, and the mean miss of each sheet of a run when a sample is left out."""
     terms = [_to_terms(line) for line in lines]
     truth = np.hstack([line.reshape(len(line), -1) for line in lines])
     for degree in DEGREES:
-        guesses = [part - part @ leave_one_out(part.shape[-1], degree) for part in terms]
+        guesses = [part - leave_one_out(part, degree) for part in terms]
         roots = _to_roots(np.hstack([guess.reshape(len(guess), -1) for guess in guesses]))
         yield degree, np.abs(roots - truth).mean(axis=1)
 

@@ -56,21 +56,15 @@ class Bands:
         self.reciprocal, self.shift = self.zone.reciprocal, self.zone.shift
         self.fermi_energy = None if fermi_energy is None else _one_number(fermi_energy)
         self.unit = unit
-        self.scalars = None if scalars is None else self._blocks(scalars)
+        self.scalars: Reals | None = None
+        if scalars is not None:
+            shape = self.energies.shape
+            self.scalars = state_blocks("scalars", scalars, shape).reshape(-1, *shape).copy()
 
     @cached_property
     def _sheets(self) -> Sheets:
         """The bands between the grid's points."""
         return reconstruct_sheets(self.zone, np.moveaxis(self.energies, -1, 0))
-
-    def _blocks(self, scalars: ArrayLike) -> Reals:
-        blocks = reals("scalars", scalars)
-        if self.energies.shape not in (blocks.shape, blocks.shape[1:]):
-            raise ValueError(
-                f"scalars has shape {blocks.shape}, but energies has shape {self.energies.shape}. "
-                "Give scalars[block, *grid, band]."
-            )
-        return blocks.reshape(-1, *self.energies.shape).copy()
 
     def __repr__(self) -> str:
         count, grid = self.energies.shape[-1], "×".join(map(str, self.zone.shape))
@@ -79,6 +73,27 @@ class Bands:
             f"{self.energies.min():.4g} to {self.energies.max():.4g}"
             f"{' ' * bool(self.unit)}{self.unit}>"
         )
+
+
+def checked(bands: Bands) -> Bands:
+    """Return `bands`, or say how to make them from what was given."""
+    if not isinstance(bands, Bands):
+        raise ValueError(
+            f"Expected Bands, not {type(bands).__name__}. Wrap an array as mres.Bands(energies), "
+            "or sample a tight-binding model with model.bands(shape)."
+        )
+    return bands
+
+
+def state_blocks(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Reals:
+    """Return `values` as an array with one number for each state along its last axes."""
+    blocks = reals(name, values)
+    if blocks.shape[-len(shape) :] != shape or not blocks.size:
+        raise ValueError(
+            f"{name} has shape {blocks.shape}, but the energies have shape {shape}. "
+            f"Give {name}[..., *grid, band]."
+        )
+    return blocks
 
 
 def _one_number(fermi_energy: float) -> float:

@@ -1,0 +1,25 @@
+"""What a reconstruction on a `Zone` or a `Mesh` ends in: functions that are linear on simplices."""
+
+from typing import NamedTuple, Protocol
+
+from mres._grids.tiling import Tiling
+from mres._support.arrays import Reals
+
+
+class Elements(Protocol):
+    """Simplices, and a map from samples on a grid to values at their vertices."""
+
+    tiling: Tiling
+
+    def sample(self, values: Reals) -> Reals:
+        """Return [column, vertex] for values[column, *grid]."""
+
+    def spread(self, weights: Reals) -> Reals:
+        """Return [column, *grid] for weights[column, vertex]: the transpose of `sample`."""
+
+
+class Model(NamedTuple):
+    """Elements, and levels[sheet, vertex] on them."""
+
+    elements: Elements
+    levels: Reals

@@ -1,0 +1,163 @@
+"""Simplices on a `Zone`: between its own points, or on finer grids through its reconstruction."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from mres._grids.tiling import lattice_tiling
+from mres._grids.zone import Zone, shortest_diagonal
+from mres._reconstruction.elements import Model
+from mres._reconstruction.periodic import axis_matrices, contract, misses, on_axes
+from mres._reconstruction.sheets import Sheets
+from mres._support.arrays import Indices, Reals
+from mres._support.threads import blocks, map_threads
+
+# Empirical, by dimension: the refinement along an axis, and the fewest and the most fine points
+# along one. They balance the error of the simplices against that of the reconstruction.
+_REFINEMENT = {1: (1024, 1 << 16, 1 << 18), 2: (12, 256, 1536), 3: (3.75, 40, 144)}
+# Two interleaved grids cancel each other's leading aliases. Set a quarter step off the zone's
+# points, they map into one another under k → −k, and symmetry makes few corners level.
+_OFFSETS = (0.25, 0.75)
+# Empirical: the rivals' grids as a share of the finest, and their offsets.
+_RIVAL_SIZES, _RIVAL_OFFSETS = (0.6, 0.52), (0.17, 0.62)
+# Empirical: the second rival raises the samples by this share of their misses in cross-validation.
+_DOUBT = 0.1
+# Fine values are made in slabs of about this many.
+_SLAB = 1 << 17
+
+
+def zone_models(sheets: Sheets, group: Sequence[int], *, refined: bool) -> Iterator[Model]:
+    """Yield the model of some sheets, then two rivals whose distance from it measures its error.
+
+    The model is `refined`, or else linear between the zone's own points.
+    """
+    zone, rival = sheets.zone, sheets.rival()
+    sizes = [size for size in zone.shape if size > 1] or [1]
+    side = math.prod(sizes) ** (1 / len(sizes))
+    growth, fewest, most = _REFINEMENT[len(sizes)]
+    if refined:
+        factor = max(1, min(max(growth * side, fewest), most) / side)
+        best = ZoneRefinement(zone, factor, _OFFSETS, sheets.degree(group))
+        yield Model(best, best.linearised(lambda axes: sheets.on(axes, group), len(group)))
+    else:
+        factor = max(1 / _RIVAL_SIZES[0], fewest / side)
+        corners = ZoneCorners(zone)
+        yield Model(corners, corners.sample(sheets.samples[list(group)]))
+
+    first = ZoneRefinement(zone, factor * _RIVAL_SIZES[0], _RIVAL_OFFSETS[:1], rival.degree(group))
+    yield Model(first, first.linearised(lambda axes: rival.on(axes, group), len(group)))
+
+    degree, doubts = sheets.degree(group), _DOUBT * sheets.doubts(group)
+    second = _Doubtful(zone, factor * _RIVAL_SIZES[1], _RIVAL_OFFSETS[1:], degree)
+    levels = second.linearised(
+        lambda axes: sheets.on(axes, group) + on_axes(zone, doubts, axes, 3), len(group)
+    )
+    yield Model(second, levels)
+
+
+class ZoneCorners:
+    """The `Elements` whose vertices are the zone's own points."""
+
+    def __init__(self, zone: Zone) -> None:
+        self._shape = zone.shape
+        axes, diagonal = _extended_axes(zone)
+        self._sizes = tuple(zone.shape[axis] for axis in axes)
+        self.tiling = lattice_tiling(self._sizes, diagonal)
+
+    def sample(self, values: Reals) -> Reals:
+        widths = [(0, 0), *[(0, 1)] * len(self._sizes)]
+        padded = np.pad(values.reshape(-1, *self._sizes), widths, mode="wrap")
+        return padded.reshape(len(values), -1)
+
+    def spread(self, weights: Reals) -> Reals:
+        folded = weights.reshape(-1, *(size + 1 for size in self._sizes))
+        for _ in self._sizes:
+            last = folded[:, -1]
+            folded = np.moveaxis(folded[:, :-1], 1, -1).copy()
+            folded[..., 0] += last
+        return folded.reshape(-1, *self._shape)
+
+
+class ZoneRefinement:
+    """The `Elements` on grids that are `factor` times finer, one for each of the `offsets`.
+
+    Linear interpolation blurs a function by δ²/24 along each edge direction of the cell and along
+    its diagonal. The vertex values undo that, which makes the simplices right on average to h⁴.
+    """
+
+    def __init__(self, zone: Zone, factor: float, offsets: Sequence[float], degree: int) -> None:
+        self._zone, self._degree = zone, degree
+        self._extended, self._diagonal = _extended_axes(zone)
+        self._sizes = tuple(max(2, round(factor * zone.shape[axis])) for axis in self._extended)
+        self.tiling = lattice_tiling(self._sizes, self._diagonal, len(offsets))
+        self._grids = []
+        for offset in offsets:
+            axes = list(zone.axes)
+            for axis, size, sign in zip(self._extended, self._sizes, self._diagonal, strict=True):
+                axes[axis] = axes[axis][0] + (np.arange(-1, size + 2) + sign * offset) / size
+            self._grids.append(axes)
+
+    def linearised(self, function: Callable[[list[Reals]], Reals], columns: int) -> Reals:
+        """Return [column, vertex] for a function of the coordinates along each axis."""
+        planes, *others = (size + 1 for size in self._sizes)
+        values = np.empty((columns, len(self._grids), planes, *others))
+
+        def fill(item: tuple[int, slice]) -> None:
+            copy, slab = item
+            axes = list(self._grids[copy])
+            axes[self._extended[0]] = axes[self._extended[0]][slab.start : slab.stop + 2]
+            fine = function(axes).reshape(columns, -1, *(size + 2 for size in others))
+            values[:, copy, slab] = _sharpened(fine, self._diagonal)
+
+        slabs = blocks(planes, max(16, _SLAB // (columns * math.prod(others))))
+        map_threads(fill, [(copy, slab) for copy in range(len(self._grids)) for slab in slabs])
+        return values.reshape(columns, -1)
+
+    def sample(self, values: Reals) -> Reals:
+        return self.linearised(
+            lambda axes: on_axes(self._zone, values, axes, self._degree), len(values)
+        )
+
+    def spread(self, weights: Reals) -> Reals:
+        fine = weights.reshape(len(weights), -1, *(size + 1 for size in self._sizes))
+        total = np.zeros((len(weights), *self._zone.shape))
+        for copy, axes in enumerate(self._grids):
+            padded = np.pad(fine[:, copy], [(0, 0), *[(2, 2)] * len(self._sizes)])
+            sharpened = _sharpened(padded, self._diagonal).reshape(-1, *map(len, axes))
+            matrices = axis_matrices(self._zone, axes, self._degree)
+            total += contract(sharpened, [matrix.T for matrix in matrices])
+        return total
+
+
+class _Doubtful(ZoneRefinement):
+    """Raises what the grid does not resolve, so that a peak on one sample shows as an error."""
+
+    def sample(self, values: Reals) -> Reals:
+        unresolved = np.max([np.abs(miss) for miss in misses(self._zone, values, self._degree)], 0)
+        return super().sample(values + _DOUBT * unresolved)
+
+
+def _extended_axes(zone: Zone) -> tuple[list[int], Indices]:
+    """Return the axes with more than one point, and the shortest diagonal of a cell along them."""
+    axes = [axis for axis, size in enumerate(zone.shape) if size > 1] or [0]
+    steps = (zone.reciprocal / np.array(zone.shape)[:, None])[axes]
+    return axes, shortest_diagonal(Zone([1] * len(axes), np.linalg.cholesky(steps @ steps.T)))
+
+
+def _sharpened(values: Reals, diagonal: Indices) -> Reals:
+    """Return values − Σ δ² values / 24 on [column, *grid], without the grid's outer layer."""
+
+    def moved(step: Indices) -> Reals:
+        ends = zip(step, values.shape[1:], strict=True)
+        return values[(slice(None), *(slice(1 + by, size - 1 + by) for by, size in ends))]
+
+    steps = [*np.eye(len(diagonal), dtype=np.intp), diagonal]
+    centre = moved(0 * diagonal)
+    total = 2 * len(steps) * centre
+    for step in steps:
+        total -= moved(step)
+        total -= moved(-step)
+    total /= 24
+    total += centre
+    return total

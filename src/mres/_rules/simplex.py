@@ -1,0 +1,94 @@
+"""The methods "high-order" and "mres" on a `Zone` or a `Mesh`."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from mres._density.simplices import LinearLevel
+from mres._forms.base import Form
+from mres._reconstruction.elements import Elements, Model
+from mres._support.arrays import Complexes, Reals
+from mres._support.estimate import Estimate, distance
+from mres._support.threads import blocks, map_threads
+
+# Empirical: the largest distance to a rival's integral, times this, covers the true error.
+_SAFETY = 1.5
+# Columns are integrated together while their values at the vertices are about this many.
+_VALUES_AT_ONCE = 1 << 23
+
+
+class SimplexRule:
+    """∫ R s dx on the first of some models of one level; its rivals give the error."""
+
+    def __init__(self, models: Iterable[Model], form: Form) -> None:
+        self._models = [
+            (elements, LinearLevel(elements.tiling, levels[0], form)) for elements, levels in models
+        ]
+
+    def transform(self, residue: Reals, z: Complexes, factors: Sequence[Reals]) -> Estimate:
+        return with_rivals(
+            [integral(elements, level, residue, z, factors) for elements, level in self._models]
+        )
+
+    def weights(self, z: Complexes) -> Complexes:
+        elements, level = self._models[0]
+
+        def block(rows: slice) -> Complexes:
+            fine = level.weights(z[order[rows]])
+            if fine.imag.any():
+                return elements.spread(fine.real) + 1j * elements.spread(fine.imag)
+            return elements.spread(fine.real) + 0j
+
+        # Neighbouring frequencies meet the same few simplices.
+        order = np.argsort(z.real)
+        parts = blocks(len(z), min(64, _VALUES_AT_ONCE // (2 * _vertex_count(elements))))
+        return np.concatenate(map_threads(block, parts))[np.argsort(order)]
+
+
+def integral(
+    elements: Elements,
+    level: LinearLevel,
+    residue: Reals,
+    z: Complexes,
+    factors: Sequence[Reals] = (),
+) -> Estimate:
+    """Return [frequency, column] for R = residue[column, *grid] × Π factors on one model."""
+    flat = residue.reshape(len(residue), -1)
+    sizes, common = np.ones(len(flat)), None
+    for factor in factors:
+        size = np.abs(factor).max()
+        if np.ptp(factor):
+            fine = elements.sample(factor[None] / size)[0]
+            common = fine if common is None else common * fine
+        sizes *= size if np.ptp(factor) else factor.flat[0]
+    if not np.ptp(flat, axis=1).any():
+        sizes *= flat[:, 0]
+        parts = [level.transform(None if common is None else common[:, None], z)]
+    else:
+        largest = np.abs(flat).max(axis=1)
+        sizes *= largest
+        scaled = (flat / np.where(largest > 0, largest, 1)[:, None]).reshape(residue.shape)
+        parts = []
+        for columns in blocks(len(flat), _VALUES_AT_ONCE // _vertex_count(elements)):
+            fine = elements.sample(scaled[columns])
+            fine *= 1 if common is None else common
+            parts.append(level.transform(np.ascontiguousarray(fine.T), z))
+    value, error = (np.hstack(arrays) for arrays in zip(*parts, strict=True))
+    return Estimate(scaled_by(value, sizes), scaled_by(error, np.abs(sizes)).real)
+
+
+def with_rivals(estimates: Sequence[Estimate]) -> Estimate:
+    """Return the first estimate, with its distance from the others added to its error."""
+    (value, error), *rivals = estimates
+    spread = np.max([distance(value, rival.value) for rival in rivals], axis=0)
+    return Estimate(value, error + _SAFETY * spread)
+
+
+def scaled_by(value: Complexes | Reals, sizes: Reals) -> Complexes:
+    """Return value × sizes, where a divergence times zero is zero."""
+    parts = [np.where(sizes == 0, 0, part) * sizes for part in (value.real, value.imag)]
+    return np.stack(parts, axis=-1).view(complex)[..., 0]
+
+
+def _vertex_count(elements: Elements) -> int:
+    return int(elements.tiling.parts[-1].vertices.stop)

@@ -141,7 +141,8 @@ def _gap(text: str, bands: "mres.Bands") -> "ArrayLike":
                 f"--gap is {text!r}, but the file holds {len(held)} scalar{'s' * (len(held) != 1)}."
                 " Name one that 'mres info' lists, or give a number."
             )
-        return held[number - 1]
+        scalars: ArrayLike = held[number - 1]
+        return scalars
     count = bands.energies.shape[-1]
     try:
         values = [float(word) for word in text.split(",")]

@@ -9,7 +9,7 @@ import mres
 from mres._cli import bands, options
 
 if TYPE_CHECKING:
-    from mres._support.arrays import Reals
+    from mres._support.arrays import Numbers, Reals
 
 _Lines = Iterator[tuple[str, str]]
 
@@ -95,7 +95,7 @@ def _rows(name: str, vectors: "Reals") -> _Lines:
         yield name * (number == 0), " ".join(f"{part + 0.0:10.6f}" for part in vector.round(6))
 
 
-def _range(values: "Reals") -> str:
+def _range(values: "Numbers") -> str:
     return f"{values.min() + 0.0:.6g} to {values.max() + 0.0:.6g}"
 
 

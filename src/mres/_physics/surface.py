@@ -20,6 +20,9 @@ from mres._support.executors import Executor
 
 Response = TypeVar("Response", bound=Callable[..., Spectrum])
 
+# Empirical: the distance to the response of a rival surface, times this, covers the true error.
+_SAFETY = 2.0
+
 
 class Pocket(NamedTuple):
     """One connected part of a surface: its label, its rows, their grid, and the grid's measure."""
@@ -149,7 +152,9 @@ def with_band_error(response: Response) -> Response:
         else:
             rival = response(surface._rival, *arguments, **options)
             spread = distance(spectrum.value.ravel(), rival.value.ravel())
-        return replace(spectrum, error=spectrum.error + spread.reshape(spectrum.error.shape))
+        return replace(
+            spectrum, error=spectrum.error + _SAFETY * spread.reshape(spectrum.error.shape)
+        )
 
     return cast(Response, counted)
 

@@ -1,12 +1,14 @@
 """Raman vertices, by name or as samples."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mres._physics.surface import FermiSurface
-from mres._support.arrays import Numbers, numbers
+from mres._support.arrays import Numbers, Reals, numbers
 
-_CHANNELS = {
+_CHANNELS: dict[str, Callable[[Reals], Reals]] = {
     "A1g": np.ones_like,
     "B1g": lambda theta: np.cos(2 * theta),
     "B2g": lambda theta: np.sin(2 * theta),

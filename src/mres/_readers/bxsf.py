@@ -16,7 +16,7 @@ _LINE = re.IGNORECASE | re.MULTILINE
 _GRID = re.compile(r"^[ \t]*(?:begin_)?bandgrid_?3d(?!.*\n[ \t]*(?:begin_)?bandgrid).*", _LINE)
 _FERMI = re.compile(r"^[ \t]*fermi[ \t_]*energy[ \t]*[:=]?[ \t]*(\S*)", _LINE)
 # A band label or a grid keyword, in lower case. Its literal start keeps the search fast.
-_KEYWORD = re.compile(r"band(?:grid|[ \t]*:?[ \t]*([+-]?[0-9]+|\*+)(?![0-9]*\.))")
+_KEYWORD = re.compile(r"band(?:grid|[ \t]*+:?[ \t]*+([+-]?[0-9]++|\*+)(?!\.))")
 # Empirical: a repeated plane differs from the first by less than this share of a step.
 _SAME_PLANE = 0.05
 # Empirical: a periodic band does not jump by this many of its largest steps.
@@ -56,7 +56,7 @@ def read_bxsf(path: Path, unit: str) -> Bands:
             "The file is cut off, or its header is wrong.",
         )
     _check_end(stream, end)
-    corner = np.linalg.solve(reciprocal.T, origin)
+    corner = np.asarray(np.linalg.solve(reciprocal.T, origin), float)
     if np.abs(corner).max() > 1e3:
         raise header.error(4, "expected the origin, but this point is far from the zone.")
     energies = _without_repeats(path, np.stack(bands, axis=-1), corner)
@@ -70,7 +70,9 @@ def read_bxsf(path: Path, unit: str) -> Bands:
 
 def _stretches(stream: Stream, start: int) -> list[tuple[int, int]]:
     """Return the offsets between which the header lies, and then each band."""
-    text, stretches = stream.text.encode("ascii", "replace").lower().decode(), []
+    # By way of ASCII, since the lower case of some letters is longer, and would move the offsets.
+    text = stream.text.encode("ascii", "replace").lower().decode()
+    stretches: list[tuple[int, int]] = []
     for keyword in _KEYWORD.finditer(text, start):
         line = text.rfind("\n", 0, keyword.start()) + 1
         if "#" in text[line : keyword.start()]:

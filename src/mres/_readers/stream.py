@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -12,10 +13,10 @@ from mres._support.arrays import Mask, Reals
 
 _CHARACTERS_AT_ONCE = 1 << 18
 _LARGEST_INTEGER = 2**31
-_PLAIN = b"0123456789+-.eE \t\n"
-_SPELLINGS = str.maketrans({"d": "e", "D": "e", "−": "-"})
+_SPELLINGS = str.maketrans({"d": "e", "D": "e", "−": "-", "\n": " "})
 _SPACE = re.compile(r"\s")
-_COMMENT = re.compile(r"[#!].*")
+# A spreadsheet's #N/A or #DIV/0! is a lost number, and no comment.
+_COMMENT = re.compile(r"(?:#(?![A-Z]+[/!?])|!).*")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 # Fortran drops the E from an exponent of three digits, as in 0.1234-101.
 _BARE_EXPONENT = re.compile(r"([+-]?[0-9]?\.[0-9]+)([+-][0-9]{3})")
@@ -112,14 +113,12 @@ class Run:
             )
 
     def _convert(self, start: int, stop: int) -> Reals:
-        text = self._stream.text[start:stop].translate(_SPELLINGS).encode("ascii", "replace")
-        # Python would also take "nan" and "1_0" for numbers.
-        if not text.translate(None, _PLAIN):
-            for repair in (False, True):
-                try:
-                    values = np.array((_part_at_signs(text) if repair else text).split(), float)
-                except ValueError:
-                    continue
+        line = self._stream.text[start:stop].translate(_SPELLINGS)
+        if not line.strip():
+            return np.empty(0)
+        for repair in (str, _part_at_signs):
+            with suppress(ValueError):
+                values = np.loadtxt([repair(line)], comments=None, ndmin=1)
                 if np.isfinite(values).all():
                     return values
         return np.array([value for _, value in self._fields(start, stop)], float)
@@ -137,7 +136,7 @@ class Run:
 
 def is_integer(values: Reals) -> Mask:
     """Mark the whole numbers that are small enough to be counts or indices."""
-    return (values == np.rint(values)) & (np.abs(values) < _LARGEST_INTEGER)
+    return np.asarray((values == np.rint(values)) & (np.abs(values) < _LARGEST_INTEGER))
 
 
 def _chunks(text: str, start: int, stop: int) -> Iterator[tuple[int, int]]:
@@ -152,11 +151,11 @@ def _chunks(text: str, start: int, stop: int) -> Iterator[tuple[int, int]]:
         start = end
 
 
-def _part_at_signs(text: bytes) -> bytes:
+def _part_at_signs(text: str) -> str:
     """Part fields that ran together, as in 1.5-2.5, unless a sign may begin a bare exponent."""
-    if re.search(rb"[0-9][+-](?![0-9]*\.)", text):
+    if re.search(r"[+-](?<=[0-9.][+-])(?![0-9]*+\.)", text):
         return text
-    return text.replace(b"-", b" -").replace(b"e -", b"e-").replace(b"E -", b"E-")
+    return re.sub(r"-(?<=[0-9]-)", " -", text)
 
 
 def _split_fields(word: str) -> list[str]:
@@ -165,8 +164,10 @@ def _split_fields(word: str) -> list[str]:
         return [word]
     if bare := _BARE_EXPONENT.fullmatch(word):
         return [f"{bare[1]}e{bare[2]}"]
+    if all(map(_NUMBER.fullmatch, fields := _part_at_signs(word).split())):
+        return fields
     last = _DECIMALS.search(word)
-    if not last or not last[1]:
+    if not last or len(last[1]) < 2:
         return []
     # Fields of one format have as many decimals as the last of them.
     field = re.compile(rf"[+-]?[0-9]{{0,20}}\.[0-9]{{{len(last[1])}}}(?:[eE][+-][0-9][0-9])?")

@@ -50,7 +50,7 @@ def _hoppings(stream: Stream) -> tuple[Indices, Complexes]:
     lines = min(count * pairs, (len(run) - start) // 7)
     rows = run.values[start : start + 7 * lines].reshape(-1, 7)
 
-    def refuse(wrong: Mask, expected: str) -> None:
+    def refuse(wrong: Mask | np.bool_, expected: str) -> None:
         if wrong.any():
             row = int(wrong.argmax())
             found = " ".join(f"{value:g}" for value in rows[row])
@@ -63,9 +63,9 @@ def _hoppings(stream: Stream) -> tuple[Indices, Complexes]:
     refuse((np.minimum(m, n) < 0) | (np.maximum(m, n) >= orbitals), f"orbitals 1 to {orbitals}")
     block = np.arange(lines) // pairs
     vectors = labels[::pairs, :3]
-    refuse((labels[:, :3] != vectors[block]).any(axis=1), f"{pairs} lines with the same R")
     places = block * pairs + m * orbitals + n
-    refuse(_repeated(places), "each pair of orbitals once for each R")
+    strays = (labels[:, :3] != vectors[block]).any(axis=1)
+    refuse(strays | _repeated(places), f"{pairs} lines with the same R, one for each m and n")
     refuse(_repeated(_names(vectors))[block], "each R once")
     run.take(start, 7 * count * pairs, what)
     run.expect_end(start + 7 * lines, what)
@@ -107,7 +107,7 @@ def _shifted(stream: Stream, vectors: Indices, hoppings: Complexes) -> tuple[Ind
     )
     targets, shared = (
         np.empty((distinct, 3), np.intp),
-        np.zeros((distinct, orbitals, orbitals)) * 0j,
+        np.zeros((distinct, orbitals, orbitals), complex),
     )
     targets[names] = moved
     np.add.at(shared, (names, m[record], n[record]), (hoppings[block, m, n] / shares)[record])

@@ -18,7 +18,6 @@ _END_CELL = re.compile(r"^[ \t]*end[ \t:=]*unit_cell_cart", _LINE)
 _FERMI = re.compile(r"^[ \t]*fermi_energy[ \t:=]+([^\s#!]*)", _LINE)
 _SHIFTS = re.compile(r"^[ \t]*use_ws_distance[ \t:=]+\.?t", _LINE)
 _PRINTED_CELL = re.compile(r"Lattice Vectors \((Ang|Bohr)\)", re.IGNORECASE)
-_PRINTED_VECTOR = re.compile(r"\s*a_[123](.*)", re.IGNORECASE)
 
 
 class Setup(NamedTuple):
@@ -65,7 +64,7 @@ def _printed_lattice(stream: Stream) -> Reals | None:
         return None
     offset, rows = titles[-1].end(), []
     for name in ("a_1", "a_2", "a_3"):
-        line = _PRINTED_VECTOR.match(stream.text, offset)
+        line = re.compile(rf"\s*{name}(.*)").match(stream.text, offset)
         if not line:
             raise stream.error(offset + 1, f"expected the lattice vector {name}.")
         run, offset = stream.numbers(*line.span(1)), line.end()

@@ -43,7 +43,7 @@ def isosurface(sheets: Sheets, sheet: int, level: float, steps: float) -> Isosur
     nodes = (np.stack(np.unravel_index(distinct, zone.shape), axis=1) + 2) @ strides
 
     def sample(moves: Indices) -> Reals:
-        return padded.ravel()[nodes + (moves @ strides)[:, None]]
+        return np.asarray(padded.ravel()[nodes + (moves @ strides)[:, None]])
 
     vectors = cell / shape[:, None]
     value, gradient, hessian = (part[node_of] for part in derivatives(sample, vectors))

@@ -143,12 +143,13 @@ def fermi_surface(
 
 
 def _level(bands: Bands, fermi_energy: float | None) -> float:
-    if fermi_energy is None and bands.fermi_energy is None:
+    given = bands.fermi_energy if fermi_energy is None else fermi_energy
+    if given is None:
         raise ValueError(
             "The bands have no Fermi energy. Give fermi_energy; mres.fermi_level finds it for a "
             "filling."
         )
-    level = reals("fermi_energy", bands.fermi_energy if fermi_energy is None else fermi_energy)
+    level = reals("fermi_energy", given)
     if level.ndim:
         raise ValueError("fermi_energy must be one number. Make one call for each value.")
     return float(level)
@@ -252,7 +253,9 @@ def _mesh(
 
 
 def _states_by_band(parts: list[_Part], count: int) -> Reals:
-    return np.bincount([part.band for part in parts], [part.states for part in parts], count)
+    return np.array(
+        [sum(p.states for p in parts if p.band == band) for band in range(count)], float
+    )
 
 
 def _vertices(hessian: Reals) -> dict[str, Numbers]:

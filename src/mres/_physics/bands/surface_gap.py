@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mres._grids.zone import Zone
 from mres._physics.bands.bands import Bands
 from mres._reconstruction.sheets import reconstruct_sheets
-from mres._support.arrays import Numbers, Reals, numbers
+from mres._support.arrays import Mask, Numbers, Reals, numbers
 
 Gap: TypeAlias = ArrayLike | Callable[[Reals], ArrayLike]
 # The gap on a band at k[point, axis]; the flag asks for a rival interpolation.
@@ -58,18 +58,18 @@ def _called(function: Callable[[Reals], ArrayLike], k: Reals, count: int) -> Num
     return np.broadcast_to(values if values.ndim == 2 else values[..., None], (len(k), count))
 
 
-def _outside_window(gap: Numbers, distance: Reals) -> Numbers:
+def _outside_window(gap: Numbers, distance: Reals) -> Mask:
     """Mark the zeros, if they are just the states beyond some distance from the Fermi energy.
 
     EPW writes zero where it has not solved for the gap. Nodes do not keep to such a window.
     """
     zero = gap == 0
     if zero.any() and not zero.all() and distance[zero].min() >= distance[~zero].max():
-        return zero
+        return np.asarray(zero)
     return np.zeros(gap.shape, bool)
 
 
-def _continued(values: Numbers, missing: Numbers) -> Numbers:
+def _continued(values: Numbers, missing: Mask) -> Numbers:
     """Fill the missing samples, layer by layer, with the mean of their known neighbours."""
     values, known = values.copy(), ~missing
     moves = [(step, axis) for axis in range(values.ndim) for step in (-1, 1)]
@@ -87,11 +87,11 @@ def _between(zone: Zone, samples: Reals, k: Reals, rival: bool) -> Reals:
     from scipy.ndimage import map_coordinates
 
     if not np.ptp(samples):
-        return np.full(len(k), samples.flat[0])
+        return np.full(len(k), samples.flat[0], float)
     sheets = reconstruct_sheets(zone, samples[None])
     if sheets.misses[0] <= _ROUGH * np.ptp(samples):
         return np.asarray((sheets.rival() if rival else sheets).at(k)[0])
     if rival:
-        return np.clip(sheets.at(k)[0], samples.min(), samples.max())
+        return np.asarray(np.clip(sheets.at(k)[0], samples.min(), samples.max()))
     steps = (k * zone.shape - zone.shift).T
     return np.asarray(map_coordinates(samples, steps, order=1, mode="grid-wrap"), float)

@@ -116,7 +116,7 @@ class TightBinding:
             sizes = np.where(hops | ~hops.any(), sizes, 1)
         offsets = reals("shift", shift)
         if offsets.shape not in ((), sizes.shape):
-            raise ValueError(f"shift is {shift}. Give one number, or one for each axis of shape.")
+            raise ValueError(f"shift is {shift!r}. Give one number, or one for each axis of shape.")
         missing = dimension - len(sizes)
         return [*map(int, sizes), *[1] * missing], np.pad(offsets + 0 * sizes, (0, missing))
 
@@ -130,7 +130,8 @@ class TightBinding:
         phases = np.exp(2j * np.pi * (self.vectors @ first))
         cells = np.ravel_multi_index(tuple(self.vectors.T), (1, *sizes[1:]), mode="wrap")
         fold = csr_array((phases, (cells, np.arange(count))), shape=(math.prod(sizes[1:]), count))
-        folded = (fold @ self.hoppings.reshape(count, -1)).reshape(1, *sizes[1:], orbitals, -1)
+        folded = np.asarray(fold @ self.hoppings.reshape(count, -1))
+        folded = folded.reshape(1, *sizes[1:], orbitals, orbitals)
         return np.asarray(ifftn(folded, axes=range(len(sizes)), norm="forward")[0], complex)
 
     def __repr__(self) -> str:

@@ -8,6 +8,8 @@ import numpy as np
 from mres._support.arrays import Indices, Reals
 
 _REACH = np.array([-2, -1, 1, 2])
+# A change of the slope by less than this share is no kink, even where nothing else bends.
+_FAINT = 1e-3
 
 
 def derivatives(sample: Callable[[Indices], Reals], steps: Reals) -> tuple[Reals, Reals, Reals]:
@@ -28,7 +30,7 @@ def derivatives(sample: Callable[[Indices], Reals], steps: Reals) -> tuple[Reals
     bends = np.array([far_left - 2 * left, left + right, far_right - 2 * right])
     slopes = np.array([-left + bends[0] / 2, (right - left) / 2, right - bends[2] / 2])
     # A kink changes the bend from one step to the next by more than the bend's usual size.
-    usual = np.median(np.abs(bends[1]).max(axis=0))
+    usual = np.median(np.abs(bends[1]).max(axis=0)) + _FAINT * np.abs(slopes[1]).max(axis=0)
     kinked = np.ptp(bends, axis=0) > np.maximum(usual, np.abs(bends).min(axis=0))
     calmest = np.abs(bends).argmin(axis=0)[None]
     slope = np.where(

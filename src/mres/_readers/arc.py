@@ -46,7 +46,9 @@ class Arc:
     def conflict(self, twin: Indices, tolerance: float) -> tuple[str, int] | None:
         """Return the first column and row whose value is not that of the row `twin[row]`."""
         for title, column in self.values.items():
-            differs = np.abs(column / 2 - column[twin] / 2) > tolerance * np.abs(column / 2).max()
+            # A vertex that vanishes by symmetry may hold nothing but rounding.
+            size = np.abs(column).max(initial=1e-9 * title.startswith("vertex"))
+            differs = np.abs(column - column[twin]) > tolerance * size
             if differs.any():
                 return title, int(differs.argmax())
         return None

@@ -11,9 +11,9 @@ T = TypeVar("T")
 SPACES = " "
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 400
 _COMMENT = re.compile(r"[\"']?(?:#+|%+|!+|//+|\(\*)")
-_LATE_COMMENT = re.compile(r'"[^"]*"|(\s(?:[#!%]\s|[#!][^\W\d]|//)|(?<=\d)[#!])')
+_LATE_COMMENT = re.compile(r'"[^"]*"|(\s(?:[#!%]\s|[#!][^\W\d]|//)|(?<=\d)#)')
 _SPREADSHEET_ERRORS = ("#N/A", "#DIV/0", "#VALUE!", "#REF!", "#NUM!", "#NAME?")
-_RULE_CHARACTERS = ' \t,;|"-=_+:*~{}'
+_RULE_CHARACTERS = ' \t,;|"-=_+:*~{}`'
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _TITLE = re.compile(r'"([^"]*)"|(\S+(?: (?:\([^()]{0,30}\)|\[[^\[\]]{0,30}\]|/ \S+|in \S+))*)')
 _REAL = r"[+-]?\d[\d.]{0,40}(?:[eEdD][+-]?\d+)?"
@@ -98,7 +98,7 @@ def find_delimiter(lines: list[Line], decimal: str | None) -> str:
         )
 
     counts = {delimiter: clean_lines(delimiter) for delimiter in ("\t", ";", "|", ",", SPACES)}
-    if decimal == "," and not any('"' in text for text in texts):
+    if decimal == "," and counts[SPACES]:
         del counts[","]
     # A title or a damaged line must not tip the choice, so near ties go to the earlier one.
     best = max(counts.values())

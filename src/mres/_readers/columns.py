@@ -22,6 +22,7 @@ _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()
 _PARTS = {"re": "real", "real": "real", "im": "imag", "imag": "imag", "imaginary": "imag"}
 _FILLERS = {"in", "abs", "sc", "superconducting", "fermi", "surface", "fs", "part", "of"}
 _FILLERS |= {"magnitude", "value", "label", "name", "raman", "k", "polar", "azimuthal"}
+_PROSE = {"vs", "vs.", "versus", "against", "and", "of", "the", "for", "from", "at"}
 ANGLE_UNITS = dict.fromkeys(["deg", "degs", "degree", "degrees", "°", "o"], "deg")
 ANGLE_UNITS |= dict.fromkeys(["rad", "rads", "radian", "radians"], "rad") | {"pi": "π", "π": "π"}
 _ENERGY_UNITS = {
@@ -121,7 +122,9 @@ def find_columns(table: Table, given: str | Sequence[str] | None) -> list[Column
         header = None
     _refuse_damaged_row(table, header)
     fits = header is not None and len(header.cells) == table.width
-    named = _with_units(table, header) if header and fits else [None] * table.width
+    named: list[Column | None] = [None] * table.width
+    if header and fits:
+        named = _with_units(table, header)
     if given is not None:
         columns, where = _listed(table, given, named), "--columns"
     elif header is None:
@@ -148,27 +151,37 @@ def _merit(heading: Heading) -> tuple[bool, int, bool]:
     known = sum(column is not None for column in columns)
     is_header = len(columns) > 1 and bool(roles) and 2 * known >= len(columns)
     is_header |= len(roles) == 2 and not heading.is_comment
-    if heading.is_comment and len(roles) < 2:
-        is_header = False
+    is_header &= len(roles) == 2 or not heading.is_comment
+    is_header &= not _PROSE & {cell.casefold() for cell in heading.cells}
     return is_header, len(roles), not heading.is_comment
 
 
 def _refuse_damaged_row(table: Table, header: Heading | None) -> None:
-    """A line with numbers, right above the rows, may be a row that would go missing."""
-    for heading in table.headings:
-        below = heading.line > header.line if header else len(heading.cells) == table.width
-        if below and not heading.is_comment and any(map(is_number, heading.cells)):
+    """Refuse a line above the rows that may be one of them, since it would go missing."""
+    for line, cells, is_comment in table.headings:
+        if header:
+            is_doubtful = line > header.line and not any(_is_unit(_bare(cell)) for cell in cells)
+        elif len(cells) == table.width:
+            is_doubtful = any(map(is_number, cells))
+        else:  # a line may count the rows and columns
+            is_figures = re.fullmatch(r"[-+.,\deE]+", "".join(cells))
+            is_doubtful = bool(is_figures) and cells[0] != str(len(table.rows))
+        if is_doubtful and not is_comment:
             raise ValueError(
-                f"{table.path}, line {heading.line} is neither a header nor a whole row. "
+                f"{table.path}, line {line} is neither a header nor a whole row. "
                 "Complete it, or start it with # if it is a remark."
             )
+
+
+def _bare(cell: str) -> str:
+    return cell.strip("()[] ")
 
 
 def _with_units(table: Table, header: Heading) -> list[Column | None]:
     """Return the header's columns, with the units from a row of their own if there is one."""
     columns = [parse_name(cell) for cell in header.cells]
     for heading in table.headings:
-        cells = [cell.strip("()[] ") for cell in heading.cells]
+        cells = [_bare(cell) for cell in heading.cells]
         if heading.line > header.line and len(cells) <= table.width and any(map(_is_unit, cells)):
             for i, (column, cell) in enumerate(zip(columns, cells, strict=False)):
                 if column and not column.unit and _is_unit(cell):
@@ -180,7 +193,7 @@ def _listed(table: Table, given: str | Sequence[str], named: list[Column | None]
     names = given.split(",") if isinstance(given, str) else list(given)
     if len(names) != table.width:
         raise ValueError(
-            f"--columns names {len(names)} columns, but {table.path} has {table.width}. "
+            f"{table.path} has {table.width} columns, but --columns names {len(names)}. "
             "Name every one, with skip for those that are not needed."
         )
     columns = []
@@ -197,8 +210,14 @@ def _unnamed(table: Table) -> list[Column]:
     """Two columns of numbers are the angle and the gap, and one of text is the pocket."""
     numeric = [table.is_numeric(i) for i in range(min(table.width, 4))]
     if sum(numeric) == 2 and table.width <= 3:
-        roles = iter(["theta", "gap"])
-        return [Column(next(roles) if is_numeric else "pocket") for is_numeric in numeric]
+        # A header whose names are not known may still give units.
+        units = [_take_unit(title[:200])[1] for title in table.header or [""] * table.width]
+        pair = [i for i in range(table.width) if numeric[i]]
+        pair.sort(key=lambda i: units[i].casefold() not in ANGLE_UNITS)
+        columns = [Column("pocket")] * table.width
+        for i, role in zip(pair, ("theta", "gap"), strict=True):
+            columns[i] = Column(role, unit=_spell(role, units[i]) if _is_unit(units[i]) else "")
+        return columns
     if table.width == 1:
         raise ValueError(
             f"{table.path} has only one column. Give the angle and the gap of a patch on each line."

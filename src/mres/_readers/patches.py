@@ -1,6 +1,7 @@
 """A table of patches, one row each: read it into a `FermiSurface`, or write one out."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -129,6 +130,7 @@ def _safe_names(names: Iterable[Any], stem: str) -> dict[Any, str]:
     """Spell each name so that it is one plain cell. If one cannot be, all are numbered."""
     safe = {name: str(name) for name in names}
     is_plain = all(re.fullmatch(r"[^\W_]{1,40}", text) for text in safe.values())
+    is_plain &= all(unicodedata.is_normalized("NFC", text) for text in safe.values())
     if stem == "channel":
         is_plain &= all(parse_name(f"vertex_{x}") == Column("vertex", x) for x in safe.values())
     if is_plain and len({text.casefold() for text in safe.values()}) == len(safe):
@@ -191,7 +193,7 @@ def _labels(table: Table, roles: list[Column]) -> list[str] | None:
     titles = [column.title for column in roles]
     if "pocket" not in titles:
         return None
-    labels = table.texts(titles.index("pocket"))
+    labels = [unicodedata.normalize("NFC", cell) for cell in table.texts(titles.index("pocket"))]
     if "" in labels:
         raise ValueError(
             f"{table.where(labels.index(''))}: pocket is empty. Name the pocket on every row."

@@ -5,19 +5,21 @@ import gzip
 import io
 import os
 import zlib
+from collections.abc import Callable
 from typing import IO
 
 from mres._support import limits
 from mres._support.files import FilePath, open_binary
 
 _CHUNK = 2**24
-# Numbers in text pack about tenfold. Past the first chunks, a file that packs this well is a bomb.
-_MOST_PACKING = 200
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
 _BINARY = {
     b"PK\x03\x04": "a zip archive or a spreadsheet",
@@ -33,19 +35,15 @@ _BINARY = {
 def read_text(path: FilePath, limit: int = limits.FILE_BYTES) -> str:
     """Return a file's text, with "\\n" for every end of line.
 
-    UTF-8, UTF-16 and UTF-32 are recognised, and anything else is read as Windows-1252, which
+    UTF-8, UTF-16 and UTF-32 are recognised, and any other byte is read as Windows-1252, which
     contains Latin-1. A file of more than `limit` bytes, unpacked, is refused.
     """
-    what = f"The size in bytes of {path}"
     with open_binary(path) as file:
-        limits.check_size(what, os.fstat(file.fileno()).st_size, limit)
-        data = _read(file, what, limit)
+        size = os.fstat(file.fileno()).st_size
+        limits.check_size(f"The size in bytes of {path}", size, limit)
+        data = _read(file, path, lambda: limit)  # a pipe has no size to check
     if data.startswith(b"\x1f\x8b"):
-        allowed = min(limit, max(4 * _CHUNK, _MOST_PACKING * len(data)))
-        try:
-            data = _read(gzip.GzipFile(fileobj=io.BytesIO(data)), f"{what}, unpacked,", allowed)
-        except (OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"{path} is a damaged gzip file: {error}. Copy it again.") from None
+        data = _unpack(io.BytesIO(data), path, limit)
     text = _decode(data, path)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -53,15 +51,26 @@ def read_text(path: FilePath, limit: int = limits.FILE_BYTES) -> str:
     return text.replace("\ufeff", "").removesuffix("\x1a")
 
 
-def _read(file: gzip.GzipFile | IO[bytes], what: str, limit: int) -> bytearray:
+def _read(file: gzip.GzipFile | IO[bytes], path: FilePath, limit: Callable[[], int]) -> bytearray:
     data = bytearray()
     while chunk := file.read(_CHUNK):
         data += chunk
-        if len(data) > limit:
+        if len(data) > limit():
             raise ValueError(
-                f"{what} is over the limit of {limit:,}. Check that it is the right file."
+                f"{path} goes on past the limit of {limit():,} bytes. Check that it is the right "
+                "file; if it is gzipped, unpack it."
             )
     return data
+
+
+def _unpack(packed: io.BytesIO, path: FilePath, limit: int) -> bytearray:
+    def allowed() -> int:
+        return min(limit, max(limits.GZIP_BYTES, limits.GZIP_RATIO * packed.tell()))
+
+    try:
+        return _read(gzip.GzipFile(fileobj=packed), path, allowed)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"{path} is a damaged gzip file: {error}. Copy it again.") from None
 
 
 def _decode(data: bytearray, path: FilePath) -> str:
@@ -76,7 +85,7 @@ def _decode(data: bytearray, path: FilePath) -> str:
             raise ValueError(
                 f"{path} is damaged {encoding.upper()} text at byte {error.start}. Save it again."
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(f"{path}, line {line}: this is binary data, not text. Save it as text.")

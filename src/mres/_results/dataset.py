@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import re
+import zlib
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _VARIABLES = ("omega", "value", "error")
+# HDF5 trusts most of a file, and ignores bytes after its end. A checksum goes there.
+_SEAL = b"mres CRC-32 %08x"
 
 
 class MissingExtraError(ImportError, ValueError):
@@ -81,26 +85,45 @@ def write(spectrum: Spectrum, path: Path) -> None:
             }
             dataset = _replace(dataset, [name], parts)
     dataset.to_netcdf(path, engine="h5netcdf")
+    with path.open("r+b") as file:
+        file.write(_SEAL % _checksum(file, path.stat().st_size))
 
 
 def read(path: FilePath) -> Spectrum:
-    """Read what `write` wrote."""
+    """Read what `write` wrote, or what another program made of it."""
     require("xarray", "h5netcdf", "h5py")
     import xarray
 
     with open_binary(path) as file:
+        _check_seal(file)
         try:
             with xarray.open_dataset(
-                file,
-                engine="h5netcdf",
-                decode_times=False,
-                decode_timedelta=False,
+                file, engine="h5netcdf", decode_times=False, decode_timedelta=False
             ) as stored:
                 size = stored.nbytes
                 dataset = stored.load() if size <= limits.ARRAY_BYTES else stored
         except Exception as error:  # HDF5 and the layers over it raise every kind for damage
             raise ValueError(f"it is not a whole NetCDF-4 file ({error})") from None
     limits.check_size(f"The size in bytes of the arrays in {path}", size, limits.ARRAY_BYTES)
+    return _spectrum(dataset)
+
+
+def _checksum(file: IO[bytes], size: int) -> int:
+    checksum = file.seek(0)
+    while chunk := file.read(min(2**24, size - file.tell())):
+        checksum = zlib.crc32(chunk, checksum)
+    return checksum
+
+
+def _check_seal(file: IO[bytes]) -> None:
+    size = file.seek(max(0, file.seek(0, os.SEEK_END) - len(_SEAL % 0)))
+    seal = file.read()
+    if seal[:-8] == (_SEAL % 0)[:-8] and seal != _SEAL % _checksum(file, size):
+        raise ValueError("its checksum shows that it is damaged")
+    file.seek(0)
+
+
+def _with_complex_variables(dataset: Dataset) -> Dataset:
     for name in {variable.attrs.get("part_of") for variable in dataset.variables.values()} - {None}:
         parts = [f"{name}_real", f"{name}_imag"]
         if not all(part in dataset.variables for part in parts):
@@ -108,7 +131,7 @@ def read(path: FilePath) -> Spectrum:
         real, imag = (dataset.variables[part] for part in parts)
         joined = {name: (real.dims, from_parts(real.values, imag.values), real.attrs)}
         dataset = _replace(dataset, parts, joined)
-    return _spectrum(dataset)
+    return dataset
 
 
 def _replace(dataset: Dataset, old: list[Any], new: dict[Any, Any]) -> Dataset:
@@ -120,6 +143,7 @@ def _replace(dataset: Dataset, old: list[Any], new: dict[Any, Any]) -> Dataset:
 def _spectrum(dataset: Dataset) -> Spectrum:
     settings = from_json(str(dataset.attrs.get("settings", "null")))
     keywords = described(dataset.attrs | {"settings": settings})
+    dataset = _with_complex_variables(dataset)
     for name in _VARIABLES:
         if name not in dataset.variables:
             raise ValueError(f"it has no {name}")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _MOST_LINES = 8  # more rows than this make a map
 _FEW_POINTS = 12  # up to this many get markers
 _BAND_POINTS = 2000  # a longer error band is drawn as its envelope
+_CURVE = "spectrum"  # marks the lines to which the axes are fitted
 _PARTS: dict[Part, Any] = {"real": np.real, "imag": np.imag, "abs": np.abs}
 _PREFIXES = {"real": "Re", "imag": "Im", "abs": "Abs"}
 
@@ -161,17 +162,27 @@ def _draw_row(
 ) -> None:
     colour = None
     for part, style in zip(parts, ("-", "--"), strict=False):
-        y = _PARTS[part](value)
-        y = np.where(np.isfinite(y), y, np.nan)
-        name = ", ".join(filter(None, [*words, _PREFIXES[part] * (len(parts) > 1)]))
-        marker = "o" if len(x) <= _FEW_POINTS else None
-        (line,) = ax.plot(x, y, style, color=colour, marker=marker, label=plain(name), gid="mres")
-        colour = line.get_color() if any(words) else None
-        # An infinite error fills the height of the plot.
-        width = np.minimum(error, 100 * np.nanmax(np.abs(y), initial=0))
-        ax.fill_between(
-            *_envelope(x, y - width, y + width), color=line.get_color(), alpha=0.25, linewidth=0
+        exact = _PARTS[part](value)
+        y = np.where(np.isfinite(exact), exact, np.nan)
+        (line,) = ax.plot(
+            x,
+            y,
+            style,
+            color=colour,
+            marker="o" if len(x) <= _FEW_POINTS else None,
+            label=plain(", ".join(filter(None, [*words, _PREFIXES[part] * (len(parts) > 1)]))),
+            gid=_CURVE,
+            zorder=2 + 0.4 / (1 + len(ax.lines)),  # what is compared with it goes behind
         )
+        shade = line.get_color()
+        colour = shade if any(words) else None
+        # An infinite error fills the height of the plot.
+        width = np.minimum(error, 100 * np.nanmax(np.abs(y), initial=0) or 100)
+        ax.fill_between(*_envelope(x, y - width, y + width), color=shade, alpha=0.25, linewidth=0)
+        for infinity, edge, arrow in ((np.inf, 1, "^"), (-np.inf, 0, "v")):
+            if len(where := x[exact == infinity]):
+                frame, height = ax.get_xaxis_transform(), np.full(len(where), edge)
+                ax.plot(where, height, arrow, color=shade, transform=frame, clip_on=False)
 
 
 def _envelope(x: Reals, low: Reals, high: Reals) -> tuple[Reals, Reals, Reals]:
@@ -191,14 +202,16 @@ def _body(values: Reals) -> tuple[float, float]:
     low, high = np.quantile(finite, [0.03, 0.97], method="nearest")
     # Empirical: a peak may stand this many times higher than the rest spreads.
     reach = 4 * (high - low)
-    if finite.size < 30 or (reach <= 1e-6 * np.ptp(finite) and not reach > 1e-6 * max(-low, high)):
+    # The rest may be rounding or far tails, which hold nothing to see.
+    rest_is_flat = reach <= 1e-6 * max(-low, high) or reach <= 1e-13 * np.ptp(finite)
+    if finite.size < 30 or rest_is_flat:
         return finite.min(), finite.max()
     return max(finite.min(), low - reach), min(finite.max(), high + reach)
 
 
 def _frame(ax: Axes) -> None:
     """Fit the axes to every spectrum on them, not to the error bands, and name the lines."""
-    lines = [line for line in ax.lines if line.get_gid() == "mres"]
+    lines = [line for line in ax.lines if line.get_gid() == _CURVE]
     ranges = np.array([_body(np.asarray(line.get_ydata())) for line in lines])
     low, high = ranges.min(), ranges.max()
     margin = 0.05 * max(high - low, 1e-3 * max(-low, high)) or 1

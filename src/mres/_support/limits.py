@@ -1,6 +1,8 @@
 """The stated limits on sizes. They lie far above real use, and turn a mistake into a refusal."""
 
 FILE_BYTES = 2**30  # a text file, unpacked
+# Numbers in text pack about tenfold. Past GZIP_BYTES, a file may not grow by more than GZIP_RATIO.
+GZIP_BYTES, GZIP_RATIO = 2**26, 200
 TABLE_BYTES = 2**27  # a delimited table, whose cells are read one by one
 ARRAY_BYTES = 2**32  # the arrays of one NPZ or NetCDF file, or one array that a header announces
 COLUMNS = 10**5  # of a table

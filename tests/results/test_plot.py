@@ -1,0 +1,110 @@
+"""Plots and summaries."""
+
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+
+from mres import Spectrum
+
+OMEGA = np.linspace(0, 3, 301)
+WAVE = Spectrum(OMEGA, np.exp(1j * OMEGA), 0.1 + 0 * OMEGA, name="χ", unit="meV", value_unit="N_F")
+
+
+def rows(labels, omega=OMEGA):
+    value = np.outer(np.arange(len(labels)), omega + 1j)
+    return Spectrum(omega, value, 0 * value.real, coordinates={"q": labels})
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("SVG", b"<?x")]
+)
+def test_files_have_labelled_axes_and_the_error_band(tmp_path, suffix, start):
+    ax = WAVE.plot(tmp_path / f"plot.{suffix}", part="imag")
+    assert [file.read_bytes()[: len(start)] for file in tmp_path.iterdir()] == [start]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("frequency (meV)", "Im χ (N_F)")
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    np.testing.assert_allclose(np.abs(y - np.sin(x)), 0.1)
+
+
+@pytest.mark.parametrize("peak", [np.inf, -np.inf, 1e12])
+@pytest.mark.parametrize("floor", [np.sin(OMEGA), 1.0 * (OMEGA > 1)], ids=["wave", "step"])
+def test_a_divergence_does_not_flatten_the_rest(peak, floor):
+    spike = np.where(OMEGA[100] == OMEGA, peak, 0)
+    low, high = Spectrum(OMEGA, floor + spike, np.abs(spike)).plot().get_ylim()
+    assert -1 < low < 0 < 1 < high < 6
+
+
+def test_an_infinite_value_is_marked_on_the_frame():
+    ax = Spectrum([1, 2, 3], [5, np.inf, 6], [0, np.inf, 0]).plot()
+    assert (ax.lines[1].get_marker(), ax.lines[1].get_xdata()) == ("^", 2)
+
+
+def test_a_narrow_peak_on_nothing_is_shown_whole():
+    assert Spectrum(OMEGA, 7.0 * (OMEGA[100] == OMEGA), 0 * OMEGA).plot().get_ylim()[1] > 7
+
+
+@pytest.mark.parametrize("label", [r"$\frac$", "_first", r"5 \$ <b> & 50%", "a$b$c"])
+def test_labels_are_plain_text(tmp_path, label):
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        replace(WAVE, axis=label, unit="").plot(tmp_path / "p.svg", label=label, part="real")
+    texts = [
+        text.strip("\u200b") for text in ElementTree.parse(tmp_path / "p.svg").getroot().itertext()
+    ]
+    assert texts.count(label) == 2
+
+
+def test_overlays_share_axes_and_a_legend():
+    ax = WAVE.plot(label="one", part="imag")
+    replace(WAVE, value=3 * WAVE.value).plot(ax=ax, label="three", part="imag")
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["one", "three"]
+    assert ax.get_ylim()[1] > 3
+
+
+def test_rows_are_lines_or_a_map_or_the_abscissa():
+    assert [line.get_label() for line in rows([0.5, 1]).plot(part="real").lines] == [
+        "q = 0.5",
+        "q = 1",
+    ]
+    path = [(x, 0) for x in np.linspace(0, 0.5, 6)] + [(0.5, y) for y in np.linspace(0.1, 0.5, 5)]
+    ax = rows(path).plot()
+    assert ax.collections[0].get_array().shape == (301, 11)
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == [
+        "(0, 0)",
+        "(0.5, 0)",
+        "(0.5, 0.5)",
+    ]
+    static = rows([3, 1, 2], np.zeros(1)).plot(part="imag")
+    assert static.lines[0].get_xydata().tolist() == [[1, 1], [2, 2], [3, 0]]
+
+
+def test_matsubara_frequencies_run_along_the_axis():
+    ax = replace(WAVE, omega=1j * OMEGA[::-1]).plot()
+    assert ax.get_xlabel() == "Im frequency (meV)"
+    np.testing.assert_array_equal(ax.lines[0].get_xdata(), OMEGA)
+
+
+@pytest.mark.parametrize("shape", [(1,), (5000,), (12, 4), (3, 4, 5)])
+@pytest.mark.parametrize("value", [0, np.inf, 1e300])
+def test_degenerate_spectra_can_be_drawn(tmp_path, shape, value):
+    full = np.full(shape, value)
+    ax = Spectrum(np.arange(shape[-1]), full, full).plot()
+    assert np.isfinite([*ax.get_xlim(), *ax.get_ylim()]).all()
+
+
+def test_bad_requests(tmp_path):
+    with pytest.raises(ValueError, match=r"End it in \.png"):
+        WAVE.plot(tmp_path / "plot.doc")
+    with pytest.raises(ValueError, match="Use 'real'"):
+        WAVE.plot(part="phase")
+
+
+def test_a_spectrum_describes_itself():
+    assert repr(Spectrum(1.5, 2.0, 0.01, unit="eV")) == "<Spectrum: integral at 1.5 eV is 2 ± 0.01>"
+    assert "for 2 q at 301 points" in repr(rows([1, 2]))
+    page = replace(WAVE, name="<script>", settings={"method": "<b>"})._repr_html_()
+    assert "image/png" in page
+    assert "<script>" not in page
+    assert "method = &lt;b&gt;" in page

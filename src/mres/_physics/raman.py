@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mres._physics.bubble import Bubble, GapLogarithm
-from mres._physics.surface import FermiSurface, average, real_gap
+from mres._physics.surface import FermiSurface, average, real_gap, with_band_error
 from mres._physics.vertex import vertex_samples
 from mres._results.spectrum import Spectrum
 from mres._support.arrays import Complexes, Numbers, Reals, frequencies
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mres._physics.pairing.interaction import Interaction
 
 
+@with_band_error
 def raman(
     surface: FermiSurface,
     omega: ArrayLike,
@@ -39,7 +40,8 @@ def raman(
     and a = 2ΔzJ.
 
     At eta = 0 a sharp collective mode is a delta function, which no list of frequencies can show.
-    Each is then listed in ``settings["modes"]``, with its "omega" and its "weight" under Im χ.
+    The sharp and the damped modes are then listed in ``settings["modes"]``, each with its "kind",
+    "omega", "width" and "weight", as `modes` defines them.
 
     Parameters
     ----------
@@ -124,22 +126,16 @@ def _full(
 ) -> tuple[Estimate, dict[str, Any]]:
     """Return the response with vertex corrections, and the settings that describe it."""
     # The bare response starts faster without these.
-    from mres._physics.pairing.interaction import channels_of
     from mres._physics.pairing.modes import find_modes
-    from mres._physics.pairing.phase import checked_state
+    from mres._physics.pairing.phase import PhaseProblem
     from mres._physics.pairing.response import full_response
+    from mres._results.modes import as_settings
 
-    channels = channels_of(interaction, surface)
-    settings: dict[str, Any] = {"cutoff": logarithm.cutoff, "interaction_rank": len(channels.signs)}
+    settings: dict[str, Any] = {"cutoff": logarithm.cutoff}
     if not (surface.gap.any() and len(z)):
         return Estimate(np.zeros(len(z), complex), np.zeros(len(z))), settings
-    equation = checked_state(surface, channels, logarithm)
-    settings["gap_mismatch"] = equation.mismatch
+    problem = PhaseProblem(surface, interaction, logarithm, [gamma])
+    settings["gap_mismatch"] = problem.mismatch
     if not z.imag.all():
-        found = find_modes(surface, equation, {"vertex": gamma}, damped=False)
-        settings["modes"] = [
-            {"omega": float(omega), "weight": float(weight)}
-            for omega, weight in zip(found.omega, found.weight["vertex"], strict=True)
-        ]
-    parts = (full_response(surface, equation, part, z, method, executor) for part in _parts(gamma))
-    return total(parts), settings
+        settings |= as_settings(find_modes(problem, ["γ"], True, surface.unit), "γ")
+    return full_response(problem, z, method, executor), settings

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mres._results.cells import comment_lines, text_cell
+from mres._results.plain_text import comment_lines, text_cell
 from mres._support.arrays import Numbers, Reals
 from mres._support.files import FilePath, atomic, check_writable
 
@@ -83,7 +83,7 @@ def check_modes_path(path: FilePath) -> None:
 
 
 def as_settings(modes: Modes, *vertices: str) -> dict[str, Any]:
-    """Return what a spectrum keeps of the modes: plain numbers, with the weight in these vertices."""
+    """Return the modes as a spectrum keeps them, with their total weight in these vertices."""
     weights = np.sum([modes.weight[vertex] for vertex in vertices], axis=0)
     rows = np.column_stack([modes.omega, modes.width, weights]).tolist()
     listed = [

@@ -29,7 +29,7 @@ def mark_modes(ax: Axes, settings: Mapping[str, Any]) -> None:
         ax.axvspan(
             low, high, color="0.5", alpha=0.15, lw=1.5, zorder=0, label=label, gid="continuum"
         )
-    area, named = np.max(settings["continuum"]), set()
+    area, named = float(np.max(settings["continuum"])), set()
     for mode in settings["modes"]:
         is_dark = abs(mode["weight"]) < _DARK * area
         label = f"{'damped' if mode['width'] else 'sharp'} mode" + " (no weight)" * is_dark

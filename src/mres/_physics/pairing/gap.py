@@ -1,20 +1,18 @@
-"""The gap equation Δ = ⟨λ L Δ⟩."""
+"""Solve the gap equation Δ = ⟨λ L Δ⟩."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from mres._physics.bubble import GapLogarithm
-from mres._physics.pairing.averages import Overlaps, patch_weights, signed_gap, with_gap
-from mres._physics.pairing.interaction import Channels, Interaction, channels_of
+from mres._physics.pairing.equation import GapEquation
+from mres._physics.pairing.interaction import Interaction, channels_of
+from mres._physics.pairing.patches import Patches, patches_of, refined
 from mres._physics.pairing.transition import linearised
-from mres._physics.surface import FermiSurface
-from mres._support.arrays import Complexes, Reals
-from mres._support.warn import held_warnings, warn
+from mres._physics.surface import FermiSurface, with_gap
+from mres._support.arrays import Reals
+from mres._support.warn import warn
 
-# A gap that misses the equation by less than this share of its size solves it, up to the rounding
-# of a table.
-CONSISTENT = 1e-3
 _MOST_STEPS, _PATIENCE = 300, 6
 # The iteration stops at the first mismatch, and is accepted if it stalls below the second. It can
 # stall where the samples lie between two reconstructions.
@@ -53,8 +51,12 @@ def solve_gap(
     >>> bool(np.allclose(state.gap, 100 / np.sinh(4), rtol=1e-12))
     True
     """
-    logarithm, channels = GapLogarithm(cutoff, temperature), channels_of(interaction, guess)
-    start, onset = signed_gap(guess), linearised(guess, channels, logarithm.cutoff)
+    logarithm, coarse = (
+        GapLogarithm(cutoff, temperature),
+        patches_of(guess, channels_of(interaction, guess)),
+    )
+    fine = refined(coarse)[0]
+    onset = linearised(coarse, fine, logarithm.cutoff)
     if onset.temperature < 1e-30 * cutoff:
         raise ValueError(
             "The interaction does not pair: its leading eigenvalue is "
@@ -62,72 +64,23 @@ def solve_gap(
             "that the weights have not been applied twice."
         )
     if temperature >= onset.temperature:
-        return with_gap(guess, np.zeros(len(start)))
-    start = start if start.any() else onset.eigenvector[0]
-    iteration = _Iteration(guess, channels, logarithm, 2 * onset.temperature)
+        return with_gap(guess, 0)
+    start = coarse.gap if coarse.gap.any() else onset.eigenvector[0]
+    start = refined(coarse._replace(gap=start / np.abs(start).max()), free_gap=True)[0].gap
+    iteration = _Iteration(fine, logarithm, 2 * onset.temperature)
     # Plain sums are cheap and smooth in the gap, and bring it close enough for the engine.
-    gap, _ = iteration.run(start / np.abs(start).max() * iteration.size, iteration.plain_image)
-    with held_warnings():
-        gap, mismatch = iteration.run(gap, iteration.exact_image, _PATIENCE)
+    gap, _ = iteration.run(start * iteration.size, iteration.plain_image, _MOST_STEPS)
+    gap, mismatch = iteration.run(gap, iteration.exact_image, _PATIENCE)
     if mismatch > _ACCEPTABLE:
         raise ValueError(
             f"The gap equation did not converge: the best gap still misses it by {mismatch:.1e} of "
             "its size. Start from another guess, or use more patches if the interaction varies "
             "quickly between them."
         )
-    state = with_gap(guess, gap)
-    if message := GapEquation(state, channels, logarithm).instability():
+    equation = GapEquation(fine._replace(gap=gap), logarithm)
+    if message := equation.instability():
         warn(message)
-    return state
-
-
-class GapEquation:
-    """The static averages for one gap, and what they say about it.
-
-    Attributes
-    ----------
-    overlaps : ⟨Uᵀ L U⟩, for the channels U.
-    amplitudes : y such that U y = ⟨λ L Δ⟩.
-    mismatch : the largest |Δ − ⟨λ L Δ⟩|, as a share of the largest |Δ|.
-    """
-
-    def __init__(
-        self,
-        surface: FermiSurface,
-        channels: Channels,
-        logarithm: GapLogarithm,
-        method: str = "high-order",
-    ) -> None:
-        self.gap, self.channels, self.logarithm = signed_gap(surface), channels, logarithm
-        functions = np.column_stack([self.gap, channels.functions])
-        self._averages = Overlaps(surface, logarithm, 2 * self.gap, functions, method)
-        size = np.abs(self.gap).max()
-        self._z: Complexes = np.array([2j * size])
-        matrix = self._averages(self._z)[0]
-        self.overlaps, self.amplitudes = matrix[1:, 1:], channels.signs * matrix[0, 1:]
-        self.mismatch = float(np.abs(channels.functions @ self.amplitudes - self.gap).max() / size)
-
-    def error(self, amplitudes: Complexes) -> Reals:
-        """Return the error of ⟨L φ²⟩, for each φ = U amplitudes[i].
-
-        A mismatch counts as an uncertainty of the interaction by that share.
-        """
-        padded = np.pad(amplitudes, ((0, 0), (1, 0)))
-        size = np.abs(np.sum(amplitudes.conj() @ self.overlaps * amplitudes, axis=1))
-        return self._averages.error(padded, self._z.repeat(len(padded))) + self.mismatch * size
-
-    def instability(self) -> str:
-        """Return why a solution is not a minimum of the free energy, or nothing if it is one."""
-        # The gap itself has the eigenvalue 1. A larger one gains energy at a relative phase of 90°.
-        largest = self.channels.eigenpairs(self.overlaps)[0].max(initial=0)
-        if largest <= 1 + 1e-6 + 10 * self.mismatch:
-            return ""
-        return (
-            "This gap is not a stable ground state: beside it, another pairing channel has the "
-            f"eigenvalue {largest:.6g} > 1, so a phase mode has an imaginary frequency. Solve the "
-            "gap equation from a guess of another symmetry, or weaken that channel. If no real gap "
-            "is stable, the ground state breaks time reversal, which is not covered."
-        )
+    return with_gap(guess, coarse.channels.functions @ equation.amplitudes)
 
 
 class _Iteration:
@@ -137,22 +90,20 @@ class _Iteration:
     instead of converging to it.
     """
 
-    def __init__(
-        self, surface: FermiSurface, channels: Channels, logarithm: GapLogarithm, size: float
-    ) -> None:
-        self.surface, self.channels, self.logarithm, self.size = surface, channels, logarithm, size
-        self.weights = patch_weights(surface, "riemann")
+    def __init__(self, patches: Patches, logarithm: GapLogarithm, size: float) -> None:
+        self.patches, self.logarithm, self.size = patches, logarithm, size
+        self.channels, self.weights = patches.channels, patches.measure()
 
     def plain_image(self, gap: Reals) -> Reals:
         functions, signs = self.channels
         return functions @ (signs * (self.weights * self.logarithm.at(2 * gap) * gap @ functions))
 
     def exact_image(self, gap: Reals) -> Reals:
-        equation = GapEquation(with_gap(self.surface, gap), self.channels, self.logarithm)
+        equation = GapEquation(self.patches._replace(gap=gap), self.logarithm)
         return self.channels.functions @ equation.amplitudes
 
     def run(
-        self, gap: Reals, image: Callable[[Reals], Reals], patience: int = _MOST_STEPS
+        self, gap: Reals, image: Callable[[Reals], Reals], patience: int
     ) -> tuple[Reals, float]:
         """Return the best gap and its mismatch, after `patience` steps that do not improve it."""
         best, least, stalled = gap, np.inf, 0
@@ -178,7 +129,7 @@ class _Iteration:
     def _step(self, gap: Reals, residual: Reals) -> Reals:
         # A patch on a node stands for its whole cell, where the logarithm is finite.
         level = 2 * np.abs(gap)
-        for pocket in self.surface._pockets:
+        for pocket in self.patches.pockets:
             floor = np.ptp(gap[pocket.rows]) / len(pocket.rows)
             level[pocket.rows] = np.maximum(level[pocket.rows], floor)
         weights = self.weights * self.logarithm.slope(level)

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mres._grids.line import Line
+from mres._grids.line import Loop
 from mres._physics.surface import FermiSurface
 from mres._support.arrays import Reals, reals
 
@@ -84,6 +84,7 @@ def channels_of(interaction: Interaction, surface: FermiSurface) -> Channels:
                 f"The interaction's channels have {interaction.channels.shape[1]} samples each, "
                 f"but the surface has {rows} rows. Give one sample for each row, on all pockets."
             )
+        _check_repeats(interaction.channels, surface)
         basis, triangle = np.linalg.qr(interaction.channels.T)
         strengths, vectors = np.linalg.eigh(triangle @ interaction.coupling @ triangle.T)
         vectors = basis @ vectors
@@ -95,11 +96,18 @@ def channels_of(interaction: Interaction, surface: FermiSurface) -> Channels:
                 f"{rows} × {rows} matrix, in the order of the rows and over all pockets, or a "
                 "Separable."
             )
+        _check_repeats(matrix, surface)
         strengths, vectors = _diagonalise(_symmetric("interaction", matrix))
     sizes = np.abs(strengths)
     kept = np.argsort(-sizes)[: np.count_nonzero(sizes > _NEGLIGIBLE * sizes.max(initial=0))]
-    functions = vectors[:, kept] * np.sqrt(sizes[kept])
-    return Channels(_agreeing(functions, surface), np.sign(strengths[kept]))
+    return Channels(vectors[:, kept] * np.sqrt(sizes[kept]), np.sign(strengths[kept]))
+
+
+def _check_repeats(samples: Reals, surface: FermiSurface) -> None:
+    """Refuse samples[:, row] that differ between two rows at one angle."""
+    for _, rows, grid, _ in surface._pockets:
+        if isinstance(grid, Loop):
+            grid.collect("the interaction", samples[:, rows], rows=rows)
 
 
 def _symmetric(name: str, matrix: Reals) -> Reals:
@@ -124,12 +132,3 @@ def _diagonalise(matrix: Reals) -> tuple[Reals, Reals]:
         if np.sort(np.abs(values))[8] <= 0.01 * _NEGLIGIBLE * np.abs(values).max():
             return values, basis @ vectors
     return np.linalg.eigh(matrix)
-
-
-def _agreeing(functions: Reals, surface: FermiSurface) -> Reals:
-    """Check that a point that is listed twice interacts alike, and remove the rounding."""
-    for _, rows, grid, _ in surface._pockets:
-        if isinstance(grid, Line) and len(grid.points) < len(rows):
-            same = grid.expand(grid.collect("the interaction", functions[rows].T, rows=rows))
-            functions[rows] = same.T
-    return functions

@@ -1,61 +1,18 @@
 """Collective modes of the phase: Bardasis–Schrieffer and Leggett modes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mres._physics.bubble import GapLogarithm
-from mres._physics.pairing.averages import patch_weights
-from mres._physics.pairing.gap import GapEquation
-from mres._physics.pairing.interaction import Interaction, channels_of
-from mres._physics.pairing.phase import PhaseEquations, checked_state
-from mres._physics.pairing.poles import Pole, damped_poles, gap_edges, sharp_poles
+from mres._physics.pairing.interaction import Interaction
+from mres._physics.pairing.patches import Patches
+from mres._physics.pairing.phase import PhaseProblem
+from mres._physics.pairing.poles import Pole, damped_poles, gap_ranges, sharp_poles
 from mres._physics.pairing.transition import normalised
 from mres._physics.surface import FermiSurface
 from mres._physics.vertex import vertex_samples
-from mres._support.arrays import Complexes, Numbers, Reals
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Modes:
-    """Collective modes, by rising frequency. A degenerate one is listed as often as it counts.
-
-    Attributes
-    ----------
-    omega : the frequencies.
-    width : the full widths at half height; 0 for a sharp mode. The pole is omega − i width / 2.
-    error : an estimate of the pole's error.
-    kind : "Leggett" if whole pockets mainly oscillate against each other, and otherwise
-        "Bardasis-Schrieffer".
-    eigenvector : φ[mode, row], the oscillation of the gap at 90° to its own phase. Its largest
-        entry is 1. It is complex if any mode is damped.
-    weight : for each Raman vertex by name, the area that each mode adds under Im χ. A sharp mode
-        is weight · δ(ω − omega).
-    edge : the least 2|Δ|, where the continuum begins.
-    unit : the unit of the frequencies.
-    """
-
-    omega: Reals
-    width: Reals
-    error: Reals
-    kind: tuple[str, ...]
-    eigenvector: Numbers
-    weight: Mapping[str, Reals]
-    edge: float
-    unit: str
-
-    def __len__(self) -> int:
-        return len(self.omega)
-
-    def __repr__(self) -> str:
-        listed = [
-            f"{kind} at {omega:.6g}" + f" (width {width:.3g})" * bool(width)
-            for kind, omega, width in zip(self.kind, self.omega, self.width, strict=True)
-        ]
-        edge = f"{self.edge:.6g} {self.unit}".strip()
-        return f"<Modes: {', '.join(listed) or 'none'}; the continuum begins at {edge}>"
+from mres._results.modes import Modes
+from mres._support.arrays import Complexes, Numbers
 
 
 def modes(
@@ -91,7 +48,7 @@ def modes(
     >>> modes(FermiSurface(theta, 1), interaction=interaction, cutoff=np.sinh(4))
     <Modes: Bardasis-Schrieffer at 1.41421; the continuum begins at 2>
     """
-    logarithm, channels = GapLogarithm(cutoff, temperature), channels_of(interaction, surface)
+    logarithm = GapLogarithm(cutoff, temperature)
     if not surface.gap.any():
         raise ValueError("The gap is zero, so there are no modes. Solve for a gap below T_c first.")
     if vertex is None:
@@ -101,44 +58,36 @@ def modes(
     else:
         name = vertex if isinstance(vertex, str) else "sampled"
         vertices = {name: vertex_samples(surface, vertex)}
-    return find_modes(surface, checked_state(surface, channels, logarithm), vertices, damped)
+    problem = PhaseProblem(surface, interaction, logarithm, list(vertices.values()))
+    return find_modes(problem, list(vertices), damped, surface.unit)
 
 
-def find_modes(
-    surface: FermiSurface, equation: GapEquation, vertices: Mapping[str, Numbers], damped: bool
-) -> Modes:
-    """As `modes`, for checked arguments."""
-    # The real and the imaginary part of a vertex scatter on their own.
-    parts = [
-        (name, part)
-        for name, samples in vertices.items()
-        for part in ((samples.real, samples.imag) if np.iscomplexobj(samples) else (samples,))
-    ]
-    drives = np.reshape([part for _, part in parts], (len(parts), len(surface.gap))).T
-    equations = PhaseEquations(surface, equation, drives, "high-order")
-    edges = gap_edges(surface, equations.level)
+def find_modes(problem: PhaseProblem, names: list[str], damped: bool, unit: str) -> Modes:
+    """As `modes`, for a problem whose vertices have these names."""
+    equations, drives = problem.best, problem.best.drives
+    continuum = gap_ranges(equations.patches)
+    edges = continuum[:, 0]
     poles = list(sharp_poles(equations, edges.min())) if edges.min() else []
     if damped:
         poles += damped_poles(equations, edges)
-    each = [(pole, vector) for pole in poles for vector in _null_vectors(pole, len(parts))]
+    each = [(pole, vector) for pole in poles for vector in _null_vectors(pole, drives)]
     z = np.array([pole.z for pole, _ in each], complex)
     vectors = np.reshape([vector for _, vector in each], (len(z), equations.size)) + 0j
-    error, weight = np.array([pole.error for pole, _ in each]), np.zeros((len(parts), len(z)))
+    error, weight = np.array([pole.error for pole, _ in each]), np.zeros((drives, len(z)))
     if each:
-        error += equations.error(z.real + 0j, vectors)
-        couplings = np.array([pole.matrix[: len(parts)] @ vector for pole, vector in each])
+        error += problem.error(z.real + 0j, vectors, equations.moments(z.real + 0j))
+        couplings = np.array([pole.matrix[:drives] @ vector for pole, vector in each])
         weight = np.pi * (couplings.T**2).real
-    phases = normalised(equations.phase(z, vectors))
-    owners = np.array([name for name, _ in parts], str)
+    phases = normalised(equations.phase(z, vectors, problem.coarse))
     return Modes(
         omega=z.real,
         width=np.where(z.imag < -1e-10 * z.real, -2 * z.imag, 0),
         error=error,
-        kind=_kinds(surface, equations.level, phases),
+        kind=_kinds(problem.coarse, phases),
         eigenvector=phases if z.imag.any() else phases.real,
-        weight={name: weight[owners == name].sum(axis=0) for name in vertices},
-        edge=float(edges.min()),
-        unit=surface.unit,
+        weight={name: weight[problem.owners == n].sum(axis=0) for n, name in enumerate(names)},
+        continuum=continuum,
+        unit=unit,
     )
 
 
@@ -155,11 +104,11 @@ def _null_vectors(pole: Pole, drives: int) -> Complexes:
     return vectors
 
 
-def _kinds(surface: FermiSurface, level: Reals, phases: Numbers) -> tuple[str, ...]:
+def _kinds(patches: Patches, phases: Numbers) -> tuple[str, ...]:
     """Name each mode by the share of it that only turns the phases of whole pockets."""
-    weights, rigid = patch_weights(surface, "riemann"), np.zeros(len(phases))
-    for pocket in surface._pockets:
-        gap, weight = level[pocket.rows], weights[pocket.rows]
+    weights, rigid = patches.measure(), np.zeros(len(phases))
+    for pocket in patches.pockets:
+        gap, weight = patches.gap[pocket.rows], weights[pocket.rows]
         rigid += np.abs(phases[:, pocket.rows] @ (weight * gap)) ** 2 / (weight @ gap**2 or 1)
-    is_leggett = (2 * rigid > np.abs(phases) ** 2 @ weights) & (len(surface._pockets) > 1)
+    is_leggett = (2 * rigid > np.abs(phases) ** 2 @ weights) & (len(patches.pockets) > 1)
     return tuple("Leggett" if leggett else "Bardasis-Schrieffer" for leggett in is_leggett)

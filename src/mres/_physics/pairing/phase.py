@@ -11,83 +11,171 @@ If the gap solves its equation, φ ∝ Δ is a null vector of M at z = 0. One ch
 
 import numpy as np
 
-from mres._physics.bubble import GapLogarithm, PairBubble
-from mres._physics.pairing.averages import Overlaps
-from mres._physics.pairing.gap import CONSISTENT, GapEquation
-from mres._physics.pairing.interaction import Channels
+from mres._physics.bubble import Bubble, GapLogarithm, PairBubble
+from mres._physics.pairing.equation import GapEquation
+from mres._physics.pairing.interaction import Interaction, channels_of
+from mres._physics.pairing.overlaps import Overlaps
+from mres._physics.pairing.patches import Patches, patches_of, refined
 from mres._physics.surface import FermiSurface
-from mres._support.arrays import Complexes, Numbers, Reals
+from mres._support.arrays import Complexes, Indices, Numbers, Reals
+from mres._support.estimate import distance
 from mres._support.warn import warn
 
-
-def checked_state(
-    surface: FermiSurface, channels: Channels, logarithm: GapLogarithm
-) -> GapEquation:
-    """Return the gap equation, having warned if the gap misses it and refused an unstable one."""
-    equation = GapEquation(surface, channels, logarithm)
-    if equation.mismatch > CONSISTENT:
-        warn(
-            "The gap does not solve the gap equation for this interaction, cutoff and temperature: "
-            f"it misses by {100 * equation.mismatch:.3g}% of its size. Charge is then not "
-            "conserved, and false modes may appear. Pass the surface through solve_gap first "
-            "(--solve on the command line), and keep the gap's signs."
-        )
-    elif message := equation.instability():
-        raise ValueError(message)
-    return equation
+# A gap that misses its equation by less than this share of its size solves it, up to the rounding
+# of a table.
+_CONSISTENT = 1e-3
+# Empirical: the largest distance to a rival's result, times this, covers the true error.
+_SAFETY = 2.0
+# Empirical: the relative error of the engine's quadrature stays below this.
+_PRECISION = 1e-10
 
 
 class PhaseEquations:
-    """The symmetric matrix [[⟨γγB⟩, bᵀ], [b, −M]], over the `vertices`[row, :] and the unknowns x.
+    """The symmetric matrix [[⟨γγB⟩, bᵀ], [b, −M]], over the vertices and then the unknowns x.
+
+    Parameters
+    ----------
+    equation : the static averages, and through them the patches.
+    kept : the channels that are unknowns.
+    conserving : whether the overall phase g / z is an unknown too, the first.
 
     Attributes
     ----------
-    bubbles : the averages of J that it is made of.
-    drives : the number of vertices.
-    conserving : whether the first unknown is the overall phase.
+    drives, size : the number of vertices, and of rows in the matrix.
+    width : the number of moments for one frequency.
     """
 
-    def __init__(
-        self, surface: FermiSurface, equation: GapEquation, vertices: Reals, method: str
-    ) -> None:
-        self.surface, self.equation, self.drives = surface, equation, vertices.shape[1]
-        self.conserving = equation.mismatch <= CONSISTENT
-        self.level = 2 * equation.gap
-        functions, signs = equation.channels
-        self._kept = np.arange(len(signs))
-        if self.conserving:
-            self._kept = np.delete(self._kept, np.abs(equation.amplitudes).argmax())
-            vertices = np.column_stack([vertices, np.ones(len(vertices))])
-        self._densities = vertices.shape[1]
-        if method != "high-order":
-            # L has no edge, so the paper's rule samples it like any residue.
-            equation = GapEquation(surface, equation.channels, equation.logarithm, "riemann")
-        self._static = 2 * (np.diag(signs) - equation.overlaps)[np.ix_(self._kept, self._kept)]
-        self._functions = np.hstack([self.level[:, None] * vertices, functions[:, self._kept]])
-        self.size = self._functions.shape[1]
-        form = PairBubble(equation.logarithm.temperature)
-        self.bubbles = Overlaps(surface, form, self.level, self._functions, method)
+    def __init__(self, equation: GapEquation, kept: Indices, conserving: bool, method: str) -> None:
+        self.equation, self.patches, self._kept = equation, equation.patches, kept
+        self._conserving, self._method = conserving, method
+        patches, temperature = self.patches, equation.logarithm.temperature
+        static = 2 * (np.diag(patches.channels.signs) - equation.overlaps)
+        self._static = static[np.ix_(kept, kept)]
+        densities, functions = self._functions(patches)
+        self.drives, self.size = patches.vertices.shape[1], functions.shape[1]
+        self._densities = densities.shape[1]
+        self._pairs = Overlaps(patches, PairBubble(temperature), functions, method)
+        # With g² in the residue of J, its error would grow as 1/ω at a node.
+        self._charges = Overlaps(patches, Bubble(temperature), densities, method)
+        self.width = self._pairs.width + self._charges.width
+
+    def strongest(self, count: int) -> "PhaseEquations":
+        """Return the equations for at most `count` channels."""
+        return PhaseEquations(self.equation, self._kept[:count], self._conserving, self._method)
+
+    def moments(self, z: Complexes) -> Numbers:
+        """Return the integrals [frequency, `width`] in which the matrix is linear."""
+        return np.hstack([self._pairs.moments(z), self._charges.moments(z)])
 
     def matrices(self, z: Numbers, moments: Numbers) -> Numbers:
-        """Return the matrices [..., a, b] at z[...], from the moments of `bubbles` there."""
-        factors = self._factors(z)
-        matrices = self.bubbles.matrices(moments) * factors[..., None] * factors[..., None, :]
-        matrices[..., self._densities :, self._densities :] -= self._static
+        """Return the matrices [..., a, b] at z[...], from the moments there."""
+        pairs, charges = np.split(moments, [self._pairs.width], axis=-1)
+        factors, count = self._factors(z), self._densities
+        matrices = self._pairs.matrices(pairs) * factors[..., None] * factors[..., None, :]
+        matrices[..., :count, :count] = self._charges.matrices(charges)
+        matrices[..., count:, count:] -= self._static
         return matrices
 
-    def phase(self, z: Numbers, amplitudes: Numbers) -> Numbers:
-        """Return φ[i, row], for amplitudes[i, :] that are zero on the vertices."""
-        return np.asarray(amplitudes * self._factors(z) / z[:, None] @ self._functions.T)
+    def terms(self, z: Complexes, moments: Numbers, vectors: Complexes) -> Complexes:
+        """Return four terms [term, i] whose sum is vᵀ matrix v, for v = vectors[i] at z[i]."""
+        pairs, charges = np.split(moments, [self._pairs.width], axis=-1)
+        densities, channels = np.split(vectors, [self._densities], axis=1)
+        return np.array(
+            [
+                self._pairs.squares(pairs, vectors * self._factors(z)),
+                -self._pairs.squares(pairs, np.hstack([densities, 0 * channels])),
+                self._charges.squares(charges, densities),
+                -np.sum(channels @ self._static * channels, axis=1),
+            ]
+        )
 
-    def error(self, z: Complexes, amplitudes: Complexes) -> Reals:
-        """Return the error of vᵀ matrix v at each z, for v = amplitudes[frequency].
+    def own_error(self, z: Complexes, vectors: Complexes) -> Reals:
+        """Return the error of vᵀ matrix v from meshes, and from the gap's mismatch."""
+        densities, channels = np.split(vectors, [self._densities], axis=1)
+        amplitudes = np.zeros((len(z), len(self.equation.amplitudes)), complex)
+        amplitudes[:, self._kept] = channels
+        pairs = self._pairs.mesh_error(z, np.hstack([0 * densities, z[:, None] * channels]))
+        charges = self._charges.mesh_error(z, densities)
+        return 2 * (pairs + charges + self.equation.error(amplitudes))
 
-        This form is stationary at a solution, so to first order it is the error of χ.
-        """
-        in_channels = np.zeros((len(z), len(self.equation.amplitudes)), complex)
-        in_channels[:, self._kept] = amplitudes[:, self._densities :]
-        dynamic = self.bubbles.error(amplitudes * self._factors(z), z)
-        return dynamic + 2 * self.equation.error(in_channels)
+    def phase(self, z: Complexes, vectors: Complexes, patches: Patches) -> Complexes:
+        """Return φ[i, row] on `patches`, for vectors[i] that are zero on the vertices."""
+        return np.asarray(vectors * self._factors(z) / z[:, None] @ self._functions(patches)[1].T)
+
+    def _functions(self, patches: Patches) -> tuple[Reals, Reals]:
+        """Return the vertices of B, and those of J but for the channels' factor z."""
+        functions = patches.channels.functions
+        densities = np.hstack([patches.vertices, np.ones((len(functions), int(self._conserving)))])
+        return densities, np.hstack(
+            [2 * patches.gap[:, None] * densities, functions[:, self._kept]]
+        )
 
     def _factors(self, z: Numbers) -> Numbers:
         return np.where(np.arange(self.size) < self._densities, 1, np.asarray(z)[..., None])
+
+
+class PhaseProblem:
+    """The phase equations for a user's arguments, which it checks, with their rivals.
+
+    Attributes
+    ----------
+    coarse : the user's rows.
+    best : the equations of high order.
+    mismatch : the share of its size by which the gap misses the gap equation.
+    owners : the vertex that each drive belongs to. The two parts of a complex one scatter apart.
+    """
+
+    def __init__(
+        self,
+        surface: FermiSurface,
+        interaction: Interaction,
+        logarithm: GapLogarithm,
+        vertices: list[Numbers],
+    ) -> None:
+        parts = [(n, v.real) for n, v in enumerate(vertices)]
+        parts += [(n, v.imag) for n, v in enumerate(vertices) if v.imag.any()]
+        self.owners = np.array([n for n, _ in parts], np.intp)
+        drives = np.reshape([part for _, part in parts], (len(parts), len(surface.gap))).T
+        self.coarse = patches_of(surface, channels_of(interaction, surface), drives)
+        best, *rivals = refined(self.coarse)
+        equation = GapEquation(best, logarithm) if best.gap.any() else None
+        self._kept = np.arange(len(best.channels.signs))
+        self._conserving = equation is not None and equation.miss(self.coarse) <= _CONSISTENT
+        if equation and self._conserving:
+            if message := equation.instability():
+                raise ValueError(message)
+            self._kept = np.delete(self._kept, np.abs(equation.amplitudes).argmax())
+        else:
+            best, *rivals = refined(self.coarse, free_gap=True)
+            equation = GapEquation(best, logarithm)
+            warn(
+                "The gap does not solve the gap equation for this interaction, cutoff and "
+                f"temperature: it misses by {100 * equation.miss(self.coarse):.3g}% of its size. "
+                "Charge is then not conserved, and false modes may appear. Give the gap with its "
+                "signs, and pass it through solve_gap first (--solve on the command line)."
+            )
+        self.mismatch = equation.miss(self.coarse)
+        self.best, *self._rivals = (
+            PhaseEquations(static, self._kept, self._conserving, "high-order")
+            for static in (equation, *(GapEquation(rival, logarithm) for rival in rivals))
+        )
+
+    def on_given_rows(self, method: str) -> PhaseEquations:
+        """Return the equations by a method of low order."""
+        # L has no edge, so the paper's rule samples it like any residue.
+        equation = GapEquation(self.coarse, self.best.equation.logarithm, "riemann")
+        return PhaseEquations(equation, self._kept, self._conserving, method)
+
+    def error(self, z: Complexes, vectors: Complexes, moments: Numbers) -> Reals:
+        """Return the error of vᵀ matrix v, for v = vectors[i] and the best moments at z[i].
+
+        This form is stationary at a solution, so no rival has to be solved: to first order it is
+        the error of χ, or of a pole.
+        """
+        terms, spread = self.best.terms(z, moments, vectors), np.zeros(len(z))
+        for rival in self._rivals:
+            with np.errstate(invalid="ignore"):
+                other = rival.terms(z, rival.moments(z), vectors).sum(axis=0)
+            spread = np.maximum(spread, distance(terms.sum(axis=0), other))
+        rounding = _PRECISION * np.abs(terms).sum(axis=0)
+        return np.asarray(_SAFETY * spread + rounding + self.best.own_error(z, vectors))

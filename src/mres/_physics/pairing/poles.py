@@ -5,6 +5,7 @@ series of its moments, which also continue them below the real axis.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ from numpy.polynomial import chebyshev
 
 from mres._engine.plan import Plan
 from mres._physics.bubble import Bubble
+from mres._physics.pairing.patches import Patches
 from mres._physics.pairing.phase import PhaseEquations
-from mres._physics.surface import FermiSurface
 from mres._support.arrays import Numbers, Reals
 
 # A state that is bound by less than this share of the gap edge counts as part of the edge.
@@ -41,11 +42,11 @@ class Pole(NamedTuple):
     slope: Numbers
 
 
-def gap_edges(surface: FermiSurface, level: Reals) -> Reals:
-    """Return, for each pocket that has states, the least frequency that breaks a pair."""
-    edges = []
-    for _, rows, grid, _ in surface._pockets:
-        if not surface.weight[rows].any():
+def gap_ranges(patches: Patches) -> Reals:
+    """Return, for each pocket that has states, the least and the largest 2|Δ|."""
+    ranges, level = [], 2 * patches.gap
+    for _, rows, grid, _ in patches.pockets:
+        if not patches.weight[rows].any():
             continue
         plan, top = Plan(grid, level[rows], Bubble()), np.abs(level[rows]).max()
         low, high = 0.0, 1.01 * top
@@ -54,8 +55,8 @@ def gap_edges(surface: FermiSurface, level: Reals) -> Reals:
             trial = np.linspace(low, high, 80)
             dark = np.count_nonzero(plan.transform(1, trial[1:-1]).value.imag == 0)
             low, high = trial[dark : dark + 2]
-        edges.append(low if low > _LEAST_BINDING * top else 0.0)
-    return np.array(edges)
+        ranges.append((low if low > _LEAST_BINDING * top else 0.0, top))
+    return np.array(ranges)
 
 
 def sharp_poles(equations: PhaseEquations, edge: float) -> Iterator[Pole]:
@@ -73,7 +74,7 @@ def sharp_poles(equations: PhaseEquations, edge: float) -> Iterator[Pole]:
         return np.asarray(edge * np.sqrt(-np.expm1(depth * (1 + x))))
 
     nodes = chebyshev.chebpts1(_NODES_BELOW)
-    series = _series(equations.bubbles.moments(frequency(nodes) + 0j).real)
+    series = _series(equations.moments(frequency(nodes) + 0j).real)
 
     def matrix(omega: complex) -> Numbers:
         x = np.log1p(-((omega.real / edge) ** 2)) / depth - 1
@@ -111,20 +112,16 @@ def damped_poles(equations: PhaseEquations, edges: Reals) -> list[Pole]:
 
 def _candidates(equations: PhaseEquations, edges: Reals) -> list[complex]:
     """Return the roots of the matrix's secants that lie near their own step, narrowest first."""
-    top = 1.1 * np.abs(equations.level).max()
+    top = 1.1 * 2 * np.abs(equations.patches.gap).max()
     even = edges.min() + (top - edges.min()) * (np.arange(_SCAN) + 0.4142) / _SCAN
     # A weak attraction binds a state just below the edge of a pocket.
     graded = np.outer(edges, 1 - 0.7 ** np.arange(10, 34)).ravel()
     omega = np.unique(np.append(even, graded[graded > edges.min()]))
-    moments = equations.bubbles.moments(omega + 0j)
+    equations = equations.strongest(_SCANNED_CHANNELS)
+    moments = equations.moments(omega + 0j)
     finite = np.isfinite(moments).all(axis=1)
-    omega, strongest = omega[finite], slice(equations.drives, equations.drives + _SCANNED_CHANNELS)
-    matrices = np.array(
-        [
-            equations.matrices(z, row)[strongest, strongest].copy()
-            for z, row in zip(omega, moments[finite], strict=True)
-        ]
-    )
+    omega = omega[finite]
+    matrices = _unknowns(equations, equations.matrices(omega, moments[finite]))
     steps = _steps(matrices[:-1], np.diff(matrices, axis=0))
     z = omega[:-1, None] + steps * np.diff(omega)[:, None]
     near = (np.abs(steps.real - 0.5) < 0.75) & (steps.imag < 0.1) & (-z.imag < _WIDEST * z.real)
@@ -134,17 +131,14 @@ def _candidates(equations: PhaseEquations, edges: Reals) -> list[complex]:
 def _refined(equations: PhaseEquations, z: complex) -> Pole | None:
     """Return the pole near z, or None if the continuation does not bear one out."""
     for _ in range(2):
-        series, radius = _continuation(equations, z)
-        centre = z.real
-
-        def matrix(z: complex, series: Numbers = series, at: float = centre) -> Numbers:
-            moments = _values(series, (z - at) / radius)  # noqa: B023
-            return equations.matrices(np.array(z), moments)
-
+        centre, (series, radius) = z.real, _continuation(equations, z)
+        matrix = partial(_continued, equations, series, centre, radius)
         z = _newton(equations, matrix, z, radius)
         if not (abs(z - centre) < 2 * radius and z.real > 0):
             return None
-    rival = _newton(equations, lambda z: matrix(z, series[:-2]), z, radius)
+    rival = _newton(
+        equations, partial(_continued, equations, series[:-2], centre, radius), z, radius
+    )
     error = abs(rival - z) + 1e-10 * abs(z)
     if not (error < max(-0.1 * z.imag, 1e-6 * z.real) and -error < -z.imag < _WIDEST * z.real / 2):
         return None
@@ -164,7 +158,7 @@ def _continuation(equations: PhaseEquations, z: complex) -> tuple[Numbers, float
     radii = z.real * 0.6 ** np.arange(1, 26)
     radii = radii[radii >= min(abs(z.imag) / 2, radii[0])]
     omega = z.real + np.outer(chebyshev.chebpts1(_NODES_AROUND), radii)
-    moments = equations.bubbles.moments(omega.ravel() + 0j).reshape(*omega.shape, -1)
+    moments = equations.moments(omega.ravel() + 0j).reshape(*omega.shape, -1)
     with np.errstate(invalid="ignore"):
         series = _series(moments)
         sizes = np.nan_to_num(np.abs(series).max(axis=2), nan=np.inf)
@@ -175,15 +169,29 @@ def _continuation(equations: PhaseEquations, z: complex) -> tuple[Numbers, float
     return series[: least + terms + 1, best], float(radii[best])
 
 
+def _continued(
+    equations: PhaseEquations, series: Numbers, centre: float, radius: float, z: complex
+) -> Numbers:
+    return equations.matrices(np.array(z), _values(series, (z - centre) / radius))
+
+
 def _newton(
     equations: PhaseEquations, matrix: Callable[[complex], Numbers], z: complex, radius: float
 ) -> complex:
-    """Follow the nearest root of the linearised matrix. NaN means that none is near."""
+    """Follow the nearest root of the linearised matrix, by inverse iteration. NaN means none."""
+    from scipy.linalg.lapack import zgesv, zgetrs
+
     start = z
-    for _ in range(12):
-        pencil = (_unknowns(equations, part) for part in (matrix(z), _slope(matrix, z, radius)))
-        steps = _steps(*pencil)
-        step = complex(steps[np.abs(steps).argmin()])
+    vector = np.random.default_rng(0).standard_normal(equations.size - equations.drives) + 0j
+    for number in range(12):
+        value, slope = (_unknowns(equations, m) for m in (matrix(z), _slope(matrix, z, radius)))
+        factors, pivots, vector, is_singular = zgesv(value, slope @ vector)
+        if is_singular:
+            return z
+        for _ in range(1 if number else 8):
+            vector = zgetrs(factors, pivots, slope @ (vector / np.linalg.norm(vector)))[0]
+        vector /= np.linalg.norm(vector)
+        step = -complex(vector @ value @ vector / (vector @ slope @ vector))
         z += step
         if abs(step) < 1e-7 * radius:
             return z
@@ -208,7 +216,7 @@ def _slope(matrix: Callable[[complex], Numbers], z: complex, scale: float) -> Nu
 
 def _unknowns(equations: PhaseEquations, matrix: Numbers) -> Numbers:
     """Return −M, the block without the vertices."""
-    return matrix[equations.drives :, equations.drives :]
+    return matrix[..., equations.drives :, equations.drives :]
 
 
 def _series(values: Numbers) -> Numbers:

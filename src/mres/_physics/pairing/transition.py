@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mres._forms.powers import Step
 from mres._physics.bubble import GapLogarithm
-from mres._physics.pairing.averages import patch_weights
-from mres._physics.pairing.interaction import Channels, Interaction, channels_of
-from mres._physics.surface import FermiSurface
+from mres._physics.pairing.interaction import Interaction, channels_of
+from mres._physics.pairing.overlaps import Overlaps
+from mres._physics.pairing.patches import Patches, patches_of, refined
+from mres._physics.surface import FermiSurface, with_gap
 from mres._support.arrays import Numbers, Reals
 
 # T_c = _WEAK_COUPLING · cutoff · exp(−1/eigenvalue), while T_c is far below the cutoff.
@@ -55,14 +57,17 @@ def transition(surface: FermiSurface, *, interaction: Interaction, cutoff: float
     >>> transition(FermiSurface(theta, 0), interaction=interaction, cutoff=100)
     <Transition: T_c = 2.07675, eigenvalues 0.25, -0.1>
     """
-    return linearised(surface, channels_of(interaction, surface), GapLogarithm(cutoff).cutoff)
+    coarse = patches_of(with_gap(surface, 0), channels_of(interaction, surface))
+    return linearised(coarse, refined(coarse)[0], GapLogarithm(cutoff).cutoff)
 
 
-def linearised(surface: FermiSurface, channels: Channels, cutoff: float) -> Transition:
-    """As `transition`, for checked arguments."""
-    functions = channels.functions
-    overlaps = functions.T * patch_weights(surface, "high-order") @ functions
-    values, vectors = channels.eigenpairs(overlaps)
+def linearised(coarse: Patches, fine: Patches, cutoff: float) -> Transition:
+    """As `transition`, averaging over the `fine` patches, with eigenvectors on the `coarse`."""
+    averages = Overlaps(
+        fine._replace(gap=0 * fine.gap), Step(), fine.channels.functions, "high-order"
+    )
+    overlaps = averages.matrices(averages.moments(np.ones(1, complex)))[0]
+    values, vectors = coarse.channels.eigenpairs(overlaps)
     temperature = _critical_temperature(values.max(initial=0), cutoff)
     return Transition(temperature, values, normalised(vectors.T))
 

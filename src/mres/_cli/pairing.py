@@ -1,0 +1,248 @@
+"""``mres gap`` and ``mres modes``, and what ``mres raman --interaction`` shares with them."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import mres
+from mres._cli import bands, options
+from mres._cli.output import check_targets
+
+if TYPE_CHECKING:
+    from mres._results.modes import Modes
+
+ModelFile = Annotated[
+    Path, Argument(metavar="FILE", help="A table of theta and gap, or a .toml model.")
+]
+Interaction = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="The pairing interaction between the table's rows: text or .npz."),
+]
+Cutoff = Annotated[
+    float | None, Option(help="The energy up to which electrons pair, in the unit of the gap.")
+]
+Solve = Annotated[
+    bool, Option("--solve", help="Take the table's gap as a guess, and solve the gap equation.")
+]
+
+_EIGENVALUES_SHOWN, _MODES_DRAWN = 6, 4
+
+
+def gap(
+    file: ModelFile,
+    interaction: Interaction = None,
+    cutoff: Cutoff = None,
+    temperature: options.Temperature = 0,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Save the solution as a patch table (.csv).")
+    ] = None,
+    plot: options.Plot = None,
+    unit: options.Unit = None,
+    angle_unit: options.AngleUnit = None,
+    columns: options.Columns = None,
+    decimal: options.Decimal = None,
+    symmetry: options.Symmetry = None,
+    parity: options.Parity = None,
+) -> None:
+    """Solve the gap equation, and give T_c and the pairing eigenvalues."""
+    from mres._readers.patches import write_patches
+
+    if output and output.suffix.lower() != ".csv":
+        raise ValueError(f"--output is {output}, but the gap is saved as a table. End it in .csv.")
+    check_targets(output, plot, file, interaction)
+    reading = {"angle_unit": angle_unit, "columns": columns, "symmetry": symmetry, "parity": parity}
+    surface, pairing = load(
+        file, interaction, cutoff, temperature, True, unit=unit, decimal=decimal, **reading
+    )
+    onset = mres.transition(surface, **_required(pairing))
+    if plot:
+        _plot_gap(surface, plot)
+    if output:
+        settings = {
+            "cutoff": pairing["cutoff"],
+            "temperature": temperature,
+            "T_c": onset.temperature,
+        }
+        write_patches(surface, output, settings=settings)
+    values = [f"{value:.6g}" for value in onset.eigenvalue[:_EIGENVALUES_SHOWN]]
+    typer.echo(f"T_c = {onset.temperature:.6g} {surface.unit}".rstrip())
+    more = len(onset.eigenvalue) - len(values)
+    typer.echo(f"Pairing eigenvalues: {', '.join(values)}" + f" and {more} lower" * bool(more))
+    typer.echo(f"Gap at T = {temperature:g} {surface.unit}".rstrip() + ":")
+    rows = [
+        ["all" if surface.pocket is None else label, len(rows), *_range(surface.gap[rows].real)]
+        for label, rows, *_ in surface._pockets
+    ]
+    _echo_table(["pocket", "patches", "lowest", "highest"], rows)
+    _echo_saved(output, plot)
+
+
+def modes(
+    file: ModelFile,
+    interaction: Interaction = None,
+    cutoff: Cutoff = None,
+    temperature: options.Temperature = 0,
+    solve: Solve = False,
+    channel: Annotated[
+        str | None, Option(help="The one Raman vertex whose weights to give. By default, all.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Save as .csv, or with eigenvectors as .npz.")
+    ] = None,
+    plot: options.Plot = None,
+    unit: options.Unit = None,
+    angle_unit: options.AngleUnit = None,
+    columns: options.Columns = None,
+    decimal: options.Decimal = None,
+    symmetry: options.Symmetry = None,
+    parity: options.Parity = None,
+) -> None:
+    """List the Bardasis-Schrieffer and Leggett modes, sharp and damped."""
+    from mres._results.modes import check_modes_path
+
+    if output:
+        check_modes_path(output)
+    check_targets(output, plot, file, interaction)
+    reading = {"angle_unit": angle_unit, "columns": columns, "symmetry": symmetry, "parity": parity}
+    surface, pairing = load(
+        file, interaction, cutoff, temperature, solve, unit=unit, decimal=decimal, **reading
+    )
+    pairing = _required(pairing) | {"temperature": temperature}
+    found = mres.modes(surface, vertex=channel, damped=True, **pairing)
+    if plot:
+        _plot_modes(surface, pairing, found, plot)
+    if output:
+        found.save(output)
+    echo_modes(found)
+    _echo_saved(output, plot)
+
+
+def load(
+    file: Path,
+    interaction: Path | None,
+    cutoff: float | None,
+    temperature: float,
+    solve: bool,
+    **reading: Any,
+) -> tuple["mres.FermiSurface", dict[str, Any]]:
+    """Return the surface, and `interaction` and `cutoff` as keywords if there is an interaction.
+
+    A model's gap is always solved for. `reading` holds the options of `bands.load_surface`.
+    """
+    if file.suffix.lower() == ".toml":
+        from mres._readers.model import read_model
+
+        for name, value in {"interaction": interaction, **reading}.items():
+            if value is not None:
+                flag = name.replace("_", "-")
+                raise ValueError(f"--{flag} does not apply to the model {file}. Leave it out.")
+        surface, separable, stored = read_model(file)
+        pairing, solve = {"interaction": separable, "cutoff": stored}, True
+    elif interaction is None:
+        if solve or cutoff is not None:
+            _required({})
+        return bands.load_surface(file, **reading), {}
+    else:
+        from mres._readers.interaction import read_interaction
+
+        surface = bands.load_surface(file, **reading)
+        read = read_interaction(interaction, decimal=reading.get("decimal"))
+        pairing = dict(zip(("interaction", "cutoff"), read, strict=True))
+    if cutoff is not None:
+        pairing["cutoff"] = cutoff
+    if pairing["cutoff"] is None:
+        raise ValueError(
+            f"{interaction} gives no cutoff. Give --cutoff, the energy up to which electrons pair."
+        )
+    return mres.solve_gap(
+        surface, temperature=temperature, **pairing
+    ) if solve else surface, pairing
+
+
+def echo_modes(found: "Modes") -> None:
+    """Print the range of 2|Δ|, and one line for each mode."""
+    unit = f" ({found.unit})" * bool(found.unit)
+    spans = ", ".join(f"{low:.6g} to {high:.6g}" for low, high in found.continuum)
+    typer.echo(f"Range of 2|gap|{unit}: {spans}")
+    if not len(found):
+        typer.echo("There is no collective mode, sharp or narrow.")
+        return
+    # A weight that symmetry forbids comes out as squared rounding.
+    least = 1e-14 * found.continuum.max()
+    rows = [
+        [
+            found.kind[n],
+            f"{found.omega[n]:.8g}",
+            f"{found.width[n]:.4g}" if found.width[n] else "sharp",
+            f"{found.error[n]:.1e}",
+            *(f"{w[n]:.4g}" if abs(w[n]) > least else "0" for w in found.weight.values()),
+        ]
+        for n in range(len(found))
+    ]
+    weights = [f"{name} weight" for name in found.weight]
+    _echo_table(["mode", f"frequency{unit}", "width", "error", *weights], rows)
+
+
+def _required(pairing: dict[str, Any]) -> dict[str, Any]:
+    if not pairing:
+        raise ValueError(
+            "The pairing interaction is missing. Give it with --interaction and --cutoff, or give "
+            "a .toml model in place of the table."
+        )
+    return pairing
+
+
+def _range(values: Any) -> list[str]:
+    return [f"{values.min():.6g}", f"{values.max():.6g}"]
+
+
+def _echo_table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    cells = [titles, *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) + 3 for column in zip(*cells, strict=True)]
+    for row in cells:
+        typer.echo("".join(map(str.rjust, row, widths)))
+
+
+def _echo_saved(*paths: Path | None) -> None:
+    if saved := [str(path) for path in paths if path]:
+        typer.echo(f"Wrote {' and '.join(saved)}.")
+
+
+def _plot_gap(surface: "mres.FermiSurface", path: Path) -> None:
+    from mres._results.pairing_plot import draw_on_pockets
+    from mres._results.plot import new_axes, save_figure, with_unit
+
+    ax = new_axes()
+    draw_on_pockets(ax, surface.theta, [p[:2] for p in surface._pockets], {"": surface.gap.real})
+    ax.set_ylabel(with_unit("gap", surface.unit))
+    save_figure(ax.figure, path)
+
+
+def _plot_modes(
+    surface: "mres.FermiSurface", pairing: Mapping[str, Any], found: "Modes", path: Path
+) -> None:
+    """Draw the spectra with the modes marked, and under them the lowest eigenvectors."""
+    from matplotlib.figure import Figure
+
+    from mres._results.modes import as_settings
+    from mres._results.pairing_plot import draw_on_pockets, mark_modes
+    from mres._results.plot import save_figure
+
+    figure = Figure(figsize=(7.5, 7 if len(found) else 4.2), layout="constrained")
+    above, *below = figure.subplots(2 if len(found) else 1, squeeze=False)[:, 0]
+    top = found.continuum.max()
+    for name in found.weight:
+        omega = options.span(None, 0, 1.4 * top)
+        spectrum = mres.raman(surface, omega, vertex=name, eta=top / 400, **pairing)
+        spectrum.plot(ax=above, label=name, part="imag")
+    above.set_title(f"broadened by {top / 400:.2g} {found.unit}", fontsize="medium")
+    mark_modes(above, as_settings(found, *found.weight))
+    for ax in below:
+        shown = zip(found.omega[:_MODES_DRAWN], found.eigenvector.real, strict=False)
+        vectors = {f"mode {n} at {omega:.4g}": vector for n, (omega, vector) in enumerate(shown, 1)}
+        draw_on_pockets(ax, surface.theta, [p[:2] for p in surface._pockets], vectors)
+        ax.set_ylabel("eigenvector (real part)")
+    save_figure(figure, path)

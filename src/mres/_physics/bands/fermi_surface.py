@@ -13,6 +13,7 @@ from mres._physics.bands.cell import bands_without_thin_axes
 from mres._physics.bands.surface_gap import Gap, GapOnBand, gap_on_bands
 from mres._physics.surface import FermiSurface, Pocket
 from mres._reconstruction.isosurface import isosurface
+from mres._reconstruction.near_level import near_level
 from mres._reconstruction.orbits import SaddleError, orbits
 from mres._reconstruction.sheets import Sheets
 from mres._support.arrays import Numbers, Reals, reals
@@ -24,7 +25,7 @@ _PATCHES = (64, 128, 256, 512)
 # A pocket has enough patches once their highest harmonics are below this share of the largest.
 _RESOLVED = 1e-8
 _STEPS, _FINEST_STEPS = 64, 192
-_FEWEST_POINTS = 16_000
+_FEWEST_POINTS = 4000
 _MOST_RESOLUTION = {2: 1 << 16, 3: 512}
 # A rival whose weight differs by this share means that the k-grid is too coarse.
 _TOO_UNCERTAIN = 0.05
@@ -122,14 +123,14 @@ def fermi_surface(
         bands, gap_on_band = _without_thin_axes(bands, gap_on_band)
     _check_resolution(len(bands.zone.shape), resolution)
     unit = bands.unit if unit is None else unit
-    parts = _parts(bands._sheets, level, gap_on_band, resolution, rival=False)
+    parts, others = _parts(bands._sheets, level, gap_on_band, resolution)
     if not parts:
         raise ValueError(
             f"No band crosses the Fermi energy {level:g}, so there is no Fermi surface. The bands "
             f"span {bands.energies.min():g} to {bands.energies.max():g}: check the Fermi energy."
         )
     surface, surface._doubt = BandSurface(parts, unit), 1.0
-    if others := _parts(bands._sheets.rival(), level, gap_on_band, resolution, rival=True):
+    if others:
         surface._rival = BandSurface(others, unit)
         count = bands.energies.shape[-1]
         difference = _states_by_band(parts, count) - _states_by_band(others, count)
@@ -180,25 +181,31 @@ def _check_resolution(dimension: int, resolution: int | None) -> None:
 
 
 def _parts(
-    sheets: Sheets, level: float, gap: GapOnBand, resolution: int | None, *, rival: bool
-) -> list[_Part]:
+    sheets: Sheets, level: float, gap: GapOnBand, resolution: int | None
+) -> tuple[list[_Part], list[_Part]]:
+    """Return the parts of the surface, and those of its rival."""
     rounding = 1e-12 * np.abs(sheets.samples).max()
+    find = _pockets if len(sheets.zone.shape) == 2 else _mesh
 
-    def of_band(band: int) -> list[_Part]:
+    def of_band(band: int) -> tuple[list[_Part], list[_Part]]:
         samples = sheets.samples[band]
         # Between its samples a band overshoots them by far less than its width.
         margin = np.ptp(samples) / 2 + rounding
         if not samples.min() - margin <= level <= samples.max() + margin:
-            return []
+            return [], []
         if np.ptp(samples) <= rounding:
             raise ValueError(
                 f"Band {band} is flat at the Fermi energy, so it has no Fermi surface and an "
                 "infinite density of states. Leave it out, or move the Fermi energy."
             )
-        find = _pockets if samples.ndim == 2 else _mesh
-        return list(find(sheets, band, level, gap, resolution, rival))
+        best, rival = near_level(sheets, band, level)
+        return (
+            list(find(best, band, level, gap, resolution, False)),
+            list(find(rival, band, level, gap, resolution, True)),
+        )
 
-    return [*itertools.chain(*map_threads(of_band, range(len(sheets.samples))))]
+    parts, others = zip(*map_threads(of_band, range(len(sheets.samples))), strict=True)
+    return [*itertools.chain(*parts)], [*itertools.chain(*others)]
 
 
 def _pockets(

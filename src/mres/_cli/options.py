@@ -38,12 +38,8 @@ Columns = Annotated[
     str | None, Option(metavar="NAMES", help="The table's columns in order, as in theta,gap.")
 ]
 Unit = Annotated[str | None, Option(help="The file's energy unit, such as meV.")]
-Symmetry = Annotated[
-    str | None, Option(help="Unfold a wedge: C2, C3, C4 or C6, with v for mirrors (C4v).")
-]
-Parity = Annotated[
-    str | None, Option(help="The gap's parity under --symmetry: s, d, dxy, even or odd.")
-]
+Symmetry = Annotated[str | None, Option(help="Unfold a wedge by C2, C3, C4, C6 or C2v to C6v.")]
+Parity = Annotated[str | None, Option(help="The gap's parity in a wedge: s, d, dxy, even, odd.")]
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The table's decimal mark.")]
 
 Workers = Annotated[int | None, Option(min=1, help="Share the work between this many processes.")]

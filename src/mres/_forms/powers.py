@@ -39,8 +39,11 @@ class Power(Form):
         return np.where(span == 0, _power(end, self.alpha), _power(end, rise) * growth / span)
 
     def precision(self, z: Complexes, low: float, high: float) -> float:
-        # A finite part differentiates the density, which costs digits.
-        return float(super().precision(z, low, high) * 100 ** np.clip(-1 - self.alpha, 0, 5))
+        # A finite part differentiates the density, and just above the axis its two sides cancel.
+        excess = np.clip(-1 - self.alpha, 0, 5)
+        height = z.imag[z.imag > 1e-16 * (high - low)].min(initial=np.inf)
+        cancelled = 1e-11 * ((high - low) / height) ** excess
+        return float(super().precision(z, low, high) * 100**excess + min(cancelled, 1))
 
     def __repr__(self) -> str:
         return f"Power({self.alpha:g})"

@@ -72,7 +72,8 @@ class Basis(ABC):
             # Empirical: noise may break the symmetry by this share of the last harmonic's energy.
             if rest < 0.3 * energy[last]:
                 seen = 2 * (last + fold) == size and self._sees_nyquist(values, energy[last])
-                return below if seen else min(below, last - 1)
+                whole_folds = order - max(1, (order - below) // fold) * fold
+                return max(0, whole_folds if seen else min(whole_folds, last - 1))
         return below
 
     def _sees_nyquist(self, values: Reals, energy: float) -> bool:

@@ -1,0 +1,133 @@
+"""Sweeps on threads, on processes, and after an interruption."""
+
+import multiprocessing
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+
+import jobs
+import numpy as np
+import pytest
+
+import mres
+from mres._support import progress
+
+VALUES = [round(0.05 * step, 2) for step in range(1, 13)]
+SURFACE = mres.FermiSurface(jobs.THETA, np.cos(2 * jobs.THETA))
+
+
+def assert_same(got, want):
+    np.testing.assert_array_equal(got.value, want.value)
+    np.testing.assert_array_equal(got.error, want.error)
+
+
+@pytest.fixture(scope="module", params=["threads", "processes"])
+def pool(request):
+    spawned = partial(ProcessPoolExecutor, mp_context=multiprocessing.get_context("spawn"))
+    with (ThreadPoolExecutor if request.param == "threads" else spawned)(2) as executor:
+        yield executor
+
+
+def test_a_sweep_stacks_and_labels_its_spectra():
+    got = mres.sweep(jobs.spectrum, VALUES, name="anisotropy")
+    np.testing.assert_array_equal(got.value[3], jobs.spectrum(VALUES[3]).value)
+    assert got.coordinates["anisotropy"].tolist() == VALUES
+    assert (got.unit, got.settings["vertex"]) == ("meV", "B1g")
+
+
+def test_settings_that_vary_are_dropped():
+    got = mres.sweep(lambda eta: mres.dos(SURFACE, [0.5], eta=eta), [0.1, 0.2], name="eta")
+    assert "eta" not in got.settings
+    assert "method" in got.settings
+
+
+def test_shared_sweeps_equal_serial_ones(pool):
+    assert_same(mres.sweep(jobs.spectrum, VALUES, executor=pool), mres.sweep(jobs.spectrum, VALUES))
+    raman = partial(mres.raman, SURFACE, np.linspace(0, 3, 100_000), vertex="B1g")
+    assert_same(raman(executor=pool), raman())
+
+
+def test_warnings_come_back_from_workers(pool):
+    with pytest.warns(mres.AccuracyWarning, match="too coarse"):
+        mres.sweep(jobs.coarse, [1, 12], executor=pool)
+
+
+def test_errors_come_back_from_workers(pool):
+    with pytest.raises(ValueError, match="is nan"):
+        mres.sweep(jobs.spectrum, [0.1, np.nan], executor=pool)
+
+
+@pytest.mark.filterwarnings("ignore:.*multi-threaded, use of fork:DeprecationWarning")
+def test_forked_workers_get_the_data_once(tmp_path):
+    jobs.spectrum(0.1)
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("fork")) as forked:
+        list(forked.map(time.sleep, [0.2, 0.2]))  # Both workers are up.
+        mres.sweep(jobs.Parcel(tmp_path / "log"), VALUES * 3, executor=forked)
+        with pytest.raises(ValueError, match="top level of a module"):
+            mres.sweep(lambda value: jobs.spectrum(value), VALUES, executor=forked)
+    assert max(Counter((tmp_path / "log").read_text().split()).values()) == 1
+
+
+def test_one_plan_serves_many_threads():
+    plan = mres.Plan(mres.Loop(jobs.THETA), np.cos(jobs.THETA), mres.forms.Pole())
+    call = partial(plan.transform, omega=np.linspace(-2, 2, 3000))
+    with ThreadPoolExecutor(8) as threads:
+        for residue, got in enumerate(threads.map(call, range(16))):
+            assert_same(got, call(residue))
+
+
+def test_an_interrupted_sweep_resumes(tmp_path):
+    (tmp_path / str(VALUES[5])).write_text("interrupt")
+    runner = mres.Runner(checkpoint=tmp_path / "parts")
+    run = partial(mres.sweep, partial(jobs.logged, str(tmp_path)), VALUES, executor=runner)
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    assert_same(run(), mres.sweep(jobs.spectrum, VALUES))
+    assert np.loadtxt(tmp_path / "calls").tolist() == VALUES[:6] + VALUES[5:]
+
+
+def test_a_damaged_part_is_computed_again(tmp_path):
+    runner = mres.Runner(checkpoint=tmp_path)
+    want = mres.sweep(jobs.spectrum, VALUES, executor=runner)
+    for size, part in enumerate(tmp_path.iterdir()):
+        part.write_bytes(part.read_bytes()[: 300 * size])
+    assert_same(mres.sweep(jobs.spectrum, VALUES, executor=runner), want)
+
+
+def test_parts_are_not_reused_for_other_data_or_other_code(tmp_path):
+    def scaled(factor):
+        return lambda value: jobs.spectrum(factor * value)
+
+    runner = mres.Runner(checkpoint=tmp_path)
+    for function in (
+        scaled(1.0),
+        scaled(0.5),
+        lambda value: jobs.spectrum(value / 3),
+        lambda value: jobs.spectrum(value / 4),
+    ):
+        got = mres.sweep(function, VALUES[:2], executor=runner)
+        assert_same(got, mres.sweep(function, VALUES[:2]))
+
+
+def test_only_a_long_run_shows_a_bar(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", 1e6)
+    mres.sweep(jobs.spectrum, VALUES, executor=mres.Runner())
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", 0)
+    mres.sweep(jobs.spectrum, VALUES, executor=mres.Runner())
+    assert "12/12" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("function", "values", "executor", "message"),
+    [
+        (jobs.spectrum, [], None, "empty"),
+        (jobs.spectrum, VALUES, 4, "ProcessPoolExecutor"),
+        (float, VALUES, None, "Return the Spectrum"),
+        (lambda energy: mres.dos(SURFACE, [energy]), VALUES, None, "same frequencies"),
+    ],
+)
+def test_a_bad_sweep_is_named(function, values, executor, message):
+    with pytest.raises(ValueError, match=message):
+        mres.sweep(function, values, executor=executor)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mres._forms.base import EdgeForm, edge_root
-from mres._physics.surface import FermiSurface, average, real_gap
+from mres._physics.surface import FermiSurface, average, real_gap, with_band_error
 from mres._results.spectrum import Spectrum
 from mres._support.arrays import Complexes, Numbers, Reals, frequencies
 from mres._support.executors import Executor
@@ -17,6 +17,7 @@ class NormalPropagator(EdgeForm):
         return z / edge_root(z, level, offset)
 
 
+@with_band_error
 def superconducting_dos(
     surface: FermiSurface, energy: ArrayLike, eta: float, method: str, executor: Executor | None
 ) -> Spectrum:

@@ -1,0 +1,112 @@
+"""One integral under each reading of its samples, for results that are not linear in it.
+
+A `Plan` gives the size of its error at each frequency. Those errors alternate in sign, and mostly
+cancel in a further integral over the frequency. Carrying each reading through keeps the signs.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from mres._density.density import level_scale
+from mres._density.line import Branches
+from mres._engine.dispatch import Grid
+from mres._engine.plan import Plan
+from mres._forms.base import Form
+from mres._grids.line import Line
+from mres._reconstruction.choice import Reconstructor
+from mres._reconstruction.schemes import Curve
+from mres._support.arrays import Complexes, Reals
+from mres._support.estimate import Estimate, distance, total
+
+Reading: TypeAlias = Callable[[Complexes], Estimate]
+Case = TypeVar("Case")
+
+# Empirical: the largest distance to a rival's result, times this, covers the true error.
+_SAFETY = 2.0
+# Empirical: the share of the aliased part that reaches an integral.
+_ALIASING = 0.5
+
+
+def readings(
+    grid: Grid, level: Reals, form: Form, method: str, factors: Sequence[Reals]
+) -> list[Reading]:
+    """Return functions of z that give ∫ Π factors · s dx: the best reading, and then its rivals.
+
+    Only the high-order method on a line has rivals. Elsewhere one function gives the whole error.
+    """
+    plan = Plan(grid, level, form, method)
+    if method != "high-order" or not isinstance(grid, Line):
+        return [partial(_by_plan, plan, factors)]
+    plan.transform(1, 1j * level_scale(level), factors=factors)  # It warns if the grid is coarse.
+    reconstructor = Reconstructor(grid)
+    curve, _ = reconstructor.curve(grid.collect("level", level), magnitude=form.even)
+    sizes = [np.abs(factor).max() or 1.0 for factor in factors]
+    parts = [
+        reconstructor.curve(grid.collect("residue", factor) / size)[0]
+        for factor, size in zip(factors, sizes, strict=True)
+    ]
+    cut = partial(Branches, closed=grid.period is not None, even=form.even, squared=curve.squared)
+    curves = [curve, *parts]
+    numbers = range(1 + max(len(part.rivals) for part in curves))
+    variants = (cut(curve.variant(n), [part.variant(n) for part in parts]) for n in numbers)
+    size, aliased = float(np.prod(sizes)), sum(_aliased(part, grid) for part in curves)
+    return [partial(_by_branches, branches, form, size, aliased) for branches in variants]
+
+
+def in_step(*lists: list[Reading]) -> list[tuple[Reading, ...]]:
+    """Pair the readings of several integrals by number. One that runs out repeats its best."""
+    count = max(map(len, lists))
+    return list(zip(*(part + part[:1] * (count - len(part)) for part in lists), strict=True))
+
+
+def summed(lists: Iterable[list[Reading]]) -> list[Reading]:
+    """Return the readings of a sum of integrals."""
+    return [partial(_sum, terms) for terms in in_step(*lists)]
+
+
+def judged(
+    solve: Callable[[Case], Estimate], cases: Callable[[str], list[Case]], method: str
+) -> Estimate:
+    """Return `solve` of the first of ``cases(method)``, with an error from those of its rivals.
+
+    The error of a low-order method is its distance from the high-order result, plus that one's.
+    """
+    (value, error), *rivals = map(solve, cases("high-order"))
+    if rivals:
+        error = error + _SAFETY * np.max([distance(value, rival.value) for rival in rivals], axis=0)
+    if method == "high-order":
+        return Estimate(value, error)
+    coarse = solve(cases(method)[0]).value
+    return Estimate(coarse, error + distance(coarse, value))
+
+
+def _by_plan(plan: Plan, factors: Sequence[Reals], z: Complexes) -> Estimate:
+    spectrum = plan.transform(1, z, factors=factors)
+    return Estimate(spectrum.value, spectrum.error)
+
+
+def _by_branches(
+    branches: Branches, form: Form, size: float, aliased: float, z: Complexes
+) -> Estimate:
+    value, error = (part[:, -1].copy() for part in branches.density(form, z).apply(form, z))
+    value.view(float)[:] *= size
+    return Estimate(value, error * size + (aliased * np.abs(value) if aliased else 0))
+
+
+def _aliased(curve: Curve, grid: Line) -> float:
+    """Return the share of a function's slow part that is aliasing, which no rival shows.
+
+    Rivals differ near the highest order that the samples hold. The slow part is aliased from twice
+    that order, where a falling spectrum has the square of that share.
+    """
+    x = np.append(grid.points, (grid.points[:-1] + grid.points[1:]) / 2)
+    best = curve.best(x)
+    squares = [np.sum((rival(x) - best) ** 2) / np.sum(best**2) for rival in curve.rivals]
+    return _ALIASING * float(max(squares, default=0))
+
+
+def _sum(terms: Sequence[Reading], z: Complexes) -> Estimate:
+    return total(term(z) for term in terms)

@@ -1,0 +1,126 @@
+"""Monte Carlo integration with the singularity taken out of the variance.
+
+With a polynomial F fitted to the samples of the residue,
+
+    ∫ R s dx = ∫ F s dx + ∫ (R − F) s dx.
+
+The first term needs only the cheap level, so it gets very many quasi-random points. The second gets
+the expensive samples, and is small. Both are taken above z and carried down by `descend`.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mres._density.density import Density, level_scale
+from mres._density.scattered import add_masses, leaf_edges
+from mres._forms.base import Form
+from mres._kernels.legendre import ORDER
+from mres._reconstruction.regression import Regression
+from mres._rules.ladder import descend, heights
+from mres._support.arrays import Complexes, Numbers, Reals
+from mres._support.estimate import Estimate
+from mres._support.threads import blocks, map_threads
+
+# Independent estimates, whose scatter gives the standard error.
+REPLICATES = 16
+# Arrays of about this many numbers are made at a time.
+_BLOCK = 1 << 18
+_POINTS_AT_ONCE = 4096
+# Few samples lie near the level's extremes, so a fit of higher degree in it is wild there.
+_LEVEL_DEGREE = 6
+# Empirical: the lowest rungs of the ladders, as shares of the level's range.
+_WIDEST, _NARROWEST = 2.0**-5, 2.0**-13
+_PRECISION = 1e-10
+
+
+def sobol(count: int, dimensions: int, rng: np.random.Generator) -> list[Reals]:
+    """Return `count` points in the unit cube, as a scrambled Sobol sequence for each replicate."""
+    from scipy.stats import qmc
+
+    sizes = [(count + extra) // REPLICATES for extra in reversed(range(REPLICATES))]
+    power = math.ceil(math.log2(sizes[0]))
+    return [qmc.Sobol(dimensions, seed=rng).random_base2(power)[:size] for size in sizes]
+
+
+class ScatteredRule:
+    """The mean of R s over the unit cube, from R at `points` and the level anywhere.
+
+    Parameters
+    ----------
+    points : points[point, axis], in `REPLICATES` independent runs of near-equal length.
+    level : gives the level at such points.
+    cheap : the points, for each replicate, at which only the level is found.
+    """
+
+    def __init__(
+        self, points: Reals, level: Callable[[Reals], Reals], form: Form, cheap: list[Reals]
+    ) -> None:
+        fold = np.abs if form.even else np.asarray
+        self.form, self.levels = form, fold(level(points))
+        self._points, self._cheap = points, cheap
+        self._cheap_levels = [fold(level(part)) for part in cheap]
+        self._edges = leaf_edges(np.concatenate([self.levels, *self._cheap_levels]))
+        self._range = max(np.ptp(self._edges), 1e-6 * level_scale(self._edges))
+
+    def mean(self, residue: Numbers, z: Complexes) -> Estimate:
+        """Return [frequency, column], from residue[point, frequency or 1, column]."""
+        count, dimensions = self._points.shape
+        highest = [_LEVEL_DEGREE] + [math.isqrt(count) // 2] * dimensions
+        x = self._variables(self._points, self.levels)
+        fit = Regression(x, residue.reshape(count, -1), highest)
+        fitted = self._fitted(fit, fit.mixing.reshape(-1, *residue.shape[1:]), z)
+        rest = self._rest(fit.residuals.reshape(residue.shape), z)
+        value = fitted.value + rest.value
+        return Estimate(value, np.hypot(fitted.error, rest.error) + _PRECISION * np.abs(value))
+
+    def _variables(self, points: Reals, levels: Reals) -> Reals:
+        unit: Reals = np.vstack([(levels - self._edges[0]) / self._range, points.T])
+        return 2 * unit - 1
+
+    def _ladder(self, count: int) -> Complexes:
+        """Below a few spacings of the levels, a rung would see none of them and seem exact."""
+        narrowest = min(max(4 / count, _NARROWEST), _WIDEST)
+        return np.asarray(1j * self._range * heights(_WIDEST, narrowest), complex)
+
+    def _fitted(self, fit: Regression, mixing: Numbers, z: Complexes) -> Estimate:
+        """Return the mean of F s over the cheap points."""
+        ladder = self._ladder(sum(map(len, self._cheap)))
+        mixing = np.broadcast_to(mixing, (len(mixing), len(z), mixing.shape[2]))
+
+        def moments_of(replicate: int) -> Reals:
+            points, levels = self._cheap[replicate], self._cheap_levels[replicate]
+            moments = np.zeros((len(self._edges) - 1, len(mixing), ORDER))
+            for part in blocks(len(levels), _POINTS_AT_ONCE):
+                masses = fit.modes(self._variables(points[part], levels[part]))
+                add_masses(self._edges, levels[part], masses, moments)
+            return moments / len(levels)
+
+        def group(part: slice) -> Complexes:
+            moments = np.hstack(map_threads(moments_of, range(REPLICATES)[part]))
+            density = Density(self._edges, moments, self._edges[:0])
+            rungs = (density.apply(self.form, z + height).value for height in ladder)
+            shape = (len(z), -1, len(mixing))
+            return np.array([np.einsum("frm,mfc->rfc", v.reshape(shape), mixing) for v in rungs])
+
+        groups = blocks(REPLICATES, _BLOCK // (len(self._edges) * len(mixing) * 4))
+        return descend(np.hstack([group(part) for part in groups]))
+
+    def _rest(self, residuals: Numbers, z: Complexes) -> Estimate:
+        """Return the mean of (R − F) s over the expensive points."""
+        count = len(residuals)
+        ladder = self._ladder(count)
+        residuals = np.broadcast_to(residuals, (count, len(z), residuals.shape[2]))
+        runs = np.array_split(np.arange(count), REPLICATES)
+
+        def block(part: slice) -> Estimate:
+            at = (ladder[:, None] + z[part])[..., None]
+            sums = [
+                np.einsum("hfp,pfc->hfc", self.form(at, self.levels[run]), residuals[run, part])
+                for run in runs
+            ]
+            return descend(np.stack(sums, axis=1) * (REPLICATES / count))
+
+        parts = map_threads(block, blocks(len(z), _BLOCK // count))
+        return Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,14 @@ from numpy.typing import ArrayLike
 from mres._engine.dispatch import Grid, rule_for
 from mres._forms.base import Form
 from mres._results.spectrum import Spectrum
+from mres._rules.line import LineRule
 from mres._support.arrays import Complexes, Numbers, frequencies, numbers, reals
 from mres._support.estimate import Estimate, complex_from_columns
-from mres._support.executors import Executor, map_frequencies
+from mres._support.executors import Executor, map_frequencies, map_parts
+from mres._support.threads import blocks
+
+# `integrate` works on parts of at most this many frequencies, and about this many samples.
+_PART_FREQUENCIES, _PART_SAMPLES = 4096, 1 << 24
 
 
 class Plan:
@@ -27,7 +32,9 @@ class Plan:
     level : the level g at the samples, real.
     form : the singularity s(z, g), from `mres.forms`.
     method : "high-order" reconstructs the level and the residue, and integrates the reconstruction
-        exactly. "mres" is the modified-residue rule of the paper, and "riemann" the plain sum.
+        exactly. "mres" is the modified-residue rule of the paper, and "riemann" the plain sum. On a
+        line, "trapezoid", "simpson" and "gauss" integrate those rules' interpolants of the residue
+        against the form; "gauss" needs an `Interval` of Gauss–Legendre nodes.
 
     Examples
     --------
@@ -84,25 +91,62 @@ class Plan:
         if is_complex:
             columns = np.concatenate([columns.real, columns.imag])
         task = partial(self._rule.transform, columns, factors=common)
-        value, error = self._sweep(task, z, len(columns), executor)
+        value, error = _nothing(len(z), len(columns))
+        if value.size:
+            value, error = map_frequencies(task, z, executor)
         if is_complex:
             value = complex_from_columns(*np.split(value, 2, axis=1))
             error = np.add(*np.split(error, 2, axis=1))
-        return self._spectrum(Estimate(value, error), omega, eta, batch, not is_complex)
+        real = self.form.real and not is_complex
+        return self._spectrum(Estimate(value, error), omega, eta, batch, real, repr(self.form))
 
-    def integrate(self, values: ArrayLike, omega: ArrayLike, *, eta: float = 0) -> Spectrum:
-        """Return ∫ I(z, x) dx from samples values[..., *omega, *grid] of the whole integrand I.
+    def integrate(
+        self,
+        values: ArrayLike,
+        omega: ArrayLike,
+        *,
+        eta: float = 0,
+        executor: Executor | None = None,
+    ) -> Spectrum:
+        """Return ∫ I(z, x) dx from samples of the whole integrand I = A s + C, with A and C smooth.
 
-        The form describes the singularity of I. A sample that lies on it may be infinite.
+        Parameters
+        ----------
+        values : I as values[..., *omega, *grid]. A sample on the singularity may be infinite. Real
+            samples of a complex form are taken as the real or the imaginary part of I.
+        omega, eta : the frequencies at which the samples were taken, z = omega + i eta.
+        executor : as for `transform`.
         """
+        return self._integrate(values, omega, eta, executor, [])
+
+    def _integrate(
+        self,
+        values: ArrayLike,
+        omega: ArrayLike,
+        eta: float,
+        executor: Executor | None,
+        others: Sequence["Plan"],
+    ) -> Spectrum:
         omega, z = frequencies(omega, eta)
-        samples = numbers("values", values, allow_infinite=True)
-        batch = _leading_shape(
-            "values", samples, omega.shape + self.grid.shape, "omega and the grid"
-        )
-        columns = samples.reshape(math.prod(batch), len(z), *self.grid.shape)
-        estimate = self._sweep(partial(self._rule.integrate, columns), z, len(columns), None)
-        return self._spectrum(estimate, omega, eta, batch, not np.iscomplexobj(samples))
+        samples, shape = numbers("values", values, allow_infinite=True), self.grid.shape
+        batch = _leading_shape("values", samples, omega.shape + shape, "omega and the grid")
+        columns = samples.reshape(math.prod(batch), len(z), *shape)
+        rule: Callable[[Numbers, Complexes], Estimate] = self._rule.integrate
+        if others:
+            if not isinstance(self._rule, LineRule):
+                raise ValueError(
+                    "Several levels need a Loop or an Interval. Integrate each term on its own."
+                )
+            rule = partial(self._rule.integrate, others=[cast(LineRule, p._rule) for p in others])
+        estimate = _nothing(len(z), len(columns))
+        if columns.size:
+            size = min(_PART_FREQUENCIES, _PART_SAMPLES // math.prod(shape))
+            task = partial(_integrate_part, rule, columns, z)
+            parts = map_parts(task, [(p.start, p.stop) for p in blocks(len(z), size)], executor)
+            estimate = Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+        real = not np.iscomplexobj(samples) and (self.form.real or not estimate.value.imag.any())
+        forms = ", ".join(repr(plan.form) for plan in (self, *others))
+        return self._spectrum(estimate, omega, eta, batch, real, forms)
 
     def weights(self, omega: ArrayLike, *, eta: float = 0) -> Numbers:
         """Return w[*omega, *grid], such that `transform` gives Σ w R for any residue R."""
@@ -110,21 +154,18 @@ class Plan:
         weights = self._rule.weights(z) if len(z) else np.zeros(0, complex)
         return (weights.real if self.form.real else weights).reshape(omega.shape + self.grid.shape)
 
-    @staticmethod
-    def _sweep(
-        task: Callable[[Complexes], Estimate], z: Complexes, columns: int, executor: Executor | None
-    ) -> Estimate:
-        if not (len(z) and columns):
-            return Estimate(np.zeros((len(z), columns), complex), np.zeros((len(z), columns)))
-        return map_frequencies(task, z, executor)
-
     def _spectrum(
-        self, estimate: Estimate, omega: Numbers, eta: float, batch: tuple[int, ...], real: bool
+        self,
+        estimate: Estimate,
+        omega: Numbers,
+        eta: float,
+        batch: tuple[int, ...],
+        real: bool,
+        form: str,
     ) -> Spectrum:
         value, error = (part.T.reshape(batch + omega.shape) for part in estimate)
-        settings = {"method": self.method, "eta": float(eta), "form": repr(self.form)}
-        value = value.real if real and self.form.real else value
-        return Spectrum(omega, value, error, settings=settings)
+        settings = {"method": self.method, "eta": float(eta), "form": form}
+        return Spectrum(omega, value.real if real else value, error, settings=settings)
 
     def __repr__(self) -> str:
         return f"<Plan: {self.form!r} on {self.grid!r}, {self.method}>"
@@ -163,16 +204,68 @@ def integrate(
     omega: ArrayLike,
     *,
     grid: Grid,
-    level: ArrayLike,
-    form: Form,
+    level: ArrayLike | None = None,
+    form: Form | Sequence[Form] | Literal["auto"],
     eta: float = 0,
     method: str = "high-order",
+    executor: Executor | None = None,
 ) -> Spectrum:
     """Return ∫ I(z, x) dx at z = omega + i eta, from samples values[..., *omega, *grid] of I.
 
-    See `Plan` and `Plan.integrate` for the arguments.
+    See `Plan` and `Plan.integrate` for the other arguments.
+
+    Parameters
+    ----------
+    level : the level at the samples. On a line, an integrand may have several singular sets: give
+        a list of levels, a list of forms, or both.
+    form : the form of the singularity. With "auto", `identify` finds it, and the level too unless
+        that is given.
+
+    Examples
+    --------
+    The mean of exp(cos θ) / (ω − cos θ) over the circle has the imaginary part −exp(ω) / √(1 − ω²):
+
+    >>> import mres
+    >>> theta = np.arange(32) * 2 * np.pi / 32
+    >>> samples = np.exp(np.cos(theta)) / (0.6 - np.cos(theta)) / (2 * np.pi)
+    >>> mean = integrate(
+    ...     samples, 0.6, grid=mres.Loop(theta), level=np.cos(theta), form=mres.forms.Pole()
+    ... )
+    >>> round(float(mean.value.imag / np.exp(0.6)), 5)
+    -1.25
     """
-    return Plan(grid, level, form, method).integrate(values, omega, eta=eta)
+    if isinstance(form, str) and form == "auto":
+        from mres._engine.identify import identify
+
+        found = identify(values, omega, grid=grid, eta=eta)
+        form, level = found.form, found.level if level is None else level
+    if level is None:
+        raise ValueError("level is missing. Give it at each sample, or find it with form='auto'.")
+    forms = list(form) if isinstance(form, list | tuple) else [form]
+    array = reals("level", level)
+    levels = list(array) if array.shape[1:] == getattr(grid, "shape", None) else [array]
+    if not (forms and levels) or len({len(forms), len(levels)} - {1}) > 1:
+        raise ValueError(
+            f"There are {len(levels)} levels and {len(forms)} forms. Give one form for each level."
+        )
+    first, *others = (
+        Plan(grid, levels[k % len(levels)], cast(Form, forms[k % len(forms)]), method)
+        for k in range(max(len(forms), len(levels)))
+    )
+    return first._integrate(values, omega, eta, executor, others)
+
+
+def _integrate_part(
+    rule: Callable[[Numbers, Complexes], Estimate],
+    columns: Numbers,
+    z: Complexes,
+    bounds: tuple[int, int],
+) -> Estimate:
+    return rule(columns[:, slice(*bounds)], z[slice(*bounds)])
+
+
+def _nothing(rows: int, columns: int) -> Estimate:
+    return Estimate(np.zeros((rows, columns), complex), np.zeros((rows, columns)))
 
 
 def _leading_shape(

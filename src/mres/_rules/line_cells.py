@@ -6,12 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from mres._density.density import COINCIDENT, Density, level_scale
-from mres._forms.base import Form
-from mres._grids.line import Line
 from mres._kernels.legendre import ORDER
 from mres._rules.line_product import ProductRule
 from mres._support.arrays import Complexes, Numbers, Reals
-from mres._support.estimate import Estimate, distance, limit_from_above
+from mres._support.estimate import Estimate, limit_from_above
 from mres._support.threads import blocks, map_threads
 
 # Weights are made and used in blocks of this many, so memory does not grow with both sizes.
@@ -21,26 +19,40 @@ _BLOCK = 1 << 16
 class CellRule:
     """Σ_m R_m S_m, with S_m = δ_m s(z, g_m), or the integral of s over the cell if `modified`.
 
-    In a cell, the level is linear about its sample, with the slope of the reconstruction. The error
-    is the distance from the high-order result, plus that result's own error.
+    In a cell, the level is linear about its sample, with the slope of the reconstruction. It has no
+    error estimate of its own.
     """
 
-    def __init__(self, grid: Line, level: Reals, form: Form, *, modified: bool) -> None:
-        self.grid, self.form, self.modified = grid, form, modified
-        self.reference = ProductRule(grid, level, form)
-        self.level = np.abs(self.reference.samples) if form.even else self.reference.samples
-        self.widths = np.diff(grid.edges)
-        self.scale = level_scale(self.level)
+    def __init__(self, reference: ProductRule, *, modified: bool) -> None:
+        self.grid, self.form, self.reference = reference.grid, reference.form, reference
+        self.modified, self.widths = modified, np.diff(self.grid.edges)
+        level = np.abs(reference.samples) if self.form.even else reference.samples
+        self.scale = level_scale(level)
+        # A node that is off by rounding, as cos(π/2) is, must not hide a divergence at ω = 0.
+        self.level = np.where(np.abs(level) < 1e-15 * self.scale, 0.0, level)
 
     def transform(self, residue: Reals, z: Complexes, factors: Sequence[Reals]) -> Estimate:
         columns = self.grid.collect("residue", residue * np.prod(factors, axis=0)).T
         sizes = np.abs(columns).max(axis=0) + 1e-300
         # The unit residue sets the scale of rounding where a limit is taken.
         scaled = np.column_stack([np.ones(len(columns)), columns / sizes])
-        value = self._evaluate(lambda z: self.cell_integrals(z) @ scaled, z)[:, 1:].copy()
+        value = self._sum(scaled, z)[:, 1:].copy()
         value.view(float)[...] *= np.repeat(sizes, 2)
-        reference = self.reference.transform(residue, z, factors)
-        return Estimate(value, distance(value, reference.value) + reference.error)
+        return Estimate(value, np.zeros(value.shape))
+
+    def each(self, residues: Complexes, z: Complexes) -> Complexes:
+        """Return the sum for residues[frequency, point], each at its own frequency."""
+        value = np.empty(len(z), complex)
+        with np.errstate(invalid="ignore"):
+            for part in blocks(len(z), _BLOCK // len(self.level)):
+                value[part] = np.sum(self.cell_integrals(z[part]) * residues[part], axis=1)
+        for row in np.flatnonzero(~np.isfinite(value)):
+            columns = np.column_stack([residues[row], np.abs(residues[row])])
+            value[row] = self._sum(columns, z[[row]])[0, 0]
+        return value
+
+    def _sum(self, columns: Numbers, z: Complexes) -> Complexes:
+        return self._evaluate(lambda z: self.cell_integrals(z) @ columns, z)
 
     def weights(self, z: Complexes) -> Complexes:
         return self.grid.spread(self._evaluate(self.cell_integrals, z))

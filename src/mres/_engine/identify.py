@@ -1,0 +1,174 @@
+"""Find the level and the form of a singularity from samples over a range of frequencies."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mres._engine.dispatch import Grid
+from mres._forms.base import Form
+from mres._forms.custom import Custom
+from mres._forms.gap_edge import GapEdge
+from mres._forms.powers import Log, Pole, Power
+from mres._grids.line import Interval, Line, Loop
+from mres._reconstruction.power_law import FEWEST_FREQUENCIES, PowerLaws
+from mres._reconstruction.signs import may_hide_zeros
+from mres._reconstruction.splines import spline
+from mres._support.arrays import Complexes, Mask, Reals, non_negative, numbers, reals
+from mres._support.warn import warn
+
+# The exponent is measured at this many points, most of which must agree this well.
+_WITNESSES, _AGREEMENT = 24, 0.1
+_REMEDY = "Give the level and the form yourself, or sample more frequencies around the singularity."
+
+
+@dataclass(frozen=True, eq=False)
+class Singularity:
+    """What `identify` found.
+
+    Attributes
+    ----------
+    exponent : α in (z − g)^α. A logarithm, or a step, has α = 0.
+    level : the frequency g of the singularity at each sample.
+    form : the form to give to `integrate`.
+    """
+
+    exponent: float
+    level: Reals
+    form: Form
+
+
+def identify(values: ArrayLike, omega: ArrayLike, *, grid: Grid, eta: float = 0) -> Singularity:
+    """Return the singularity of I(z, x), from samples values[..., omega, *grid] at z = omega + i eta.
+
+    At each point, the samples around the roughest frequency are fitted by A (z − g)^α + C, with
+    polynomials A and C. They may be real or complex, and infinite at z = g. The frequencies must
+    span the levels, and resolve A and C. The exponent lies between −3 and 3.
+
+    Raises
+    ------
+    ValueError : if no power or logarithm fits, or if there is more than one singular set.
+
+    Examples
+    --------
+    >>> import mres
+    >>> x, omega = np.linspace(1, 2, 8), np.linspace(0, 3, 200)
+    >>> samples = np.exp(x) * (omega[:, None] - x**0.5 + 0j) ** -0.25 + omega[:, None]
+    >>> found = identify(samples, omega, grid=mres.Interval(x, (1, 2)))
+    >>> found.form, bool(np.allclose(found.level, x**0.5))
+    (Power(-0.25), True)
+    """
+    laws = _power_laws(values, omega, grid, non_negative("eta", eta))
+    exponent = _exponent(laws)
+    level, found = laws.levels(exponent)
+    if 2 * found.sum() < len(found):
+        raise ValueError(
+            f"No singularity fits the samples: the best, with exponent {exponent:.2f}, holds at "
+            f"only {found.sum()} of {len(found)} points. {_REMEDY}"
+        )
+    second, again = laws.beyond_first().levels(exponent)
+    twice = found & again
+    mirrored = 2 * np.sum(twice & (np.abs(level + second) < laws.step)) > found.sum()
+    if not mirrored and 2 * twice.sum() > found.sum():
+        point = int(np.argmax(twice))
+        raise ValueError(
+            f"The samples have more than one singularity: at point {point}, for one, at omega = "
+            f"{level[point]:.4g} and {second[point]:.4g}. Give integrate a list of their levels."
+        )
+    level = _completed(grid, np.abs(level) if mirrored else level, found)
+    has_nodes = isinstance(grid, Line) and may_hide_zeros(grid, grid.collect("level", level))
+    form = _form(exponent, mirrored, has_nodes)
+    return Singularity(exponent, level.reshape(grid.shape), form)
+
+
+def _power_laws(values: ArrayLike, omega: ArrayLike, grid: Grid, eta: float) -> PowerLaws:
+    if not isinstance(grid, Grid):
+        raise ValueError(f"grid is a {type(grid).__name__}. Wrap the points, as in mres.Loop(x).")
+    given, samples = reals("omega", omega), numbers("values", values, allow_infinite=True)
+    frequencies, order = np.unique(given, return_index=True)
+    if given.ndim != 1 or len(frequencies) < FEWEST_FREQUENCIES:
+        raise ValueError(
+            f"omega has shape {given.shape}, with {len(frequencies)} distinct frequencies. To find "
+            f"a singularity, give one row of at least {FEWEST_FREQUENCIES}."
+        )
+    shape = given.shape + grid.shape
+    if samples.shape[-len(shape) :] != shape or not samples.size:
+        raise ValueError(
+            f"values has shape {samples.shape}, but must end in {shape} to match omega and the "
+            "grid. Give one value for each sample, along the last axes."
+        )
+    columns = samples.reshape(-1, len(given), int(np.prod(grid.shape)))[:, order]
+    unknown = np.isinf(columns).any(axis=0)
+    # Unequal shares, so that the singularities of several integrands do not cancel.
+    mixed = np.tensordot(np.sqrt(1 + np.arange(len(columns))), np.where(unknown, 0, columns), 1)
+    return PowerLaws.around_roughest(frequencies, eta, np.where(unknown, np.inf, mixed).T)
+
+
+def _exponent(laws: PowerLaws) -> float:
+    exponents, found = laws.some(_WITNESSES).exponents()
+    if 3 * found.sum() < len(found):
+        raise ValueError(
+            "No singularity fits the samples: they follow neither a power of omega − level nor its "
+            f"logarithm. They may be smooth, noisy, or broadened by another eta. {_REMEDY}"
+        )
+    exponents = exponents[found]
+    exponent = float(np.median(exponents))
+    spread = float(np.quantile(np.abs(exponents - exponent), 0.7))
+    if spread > _AGREEMENT:
+        raise ValueError(
+            f"No one singularity fits the samples: its exponent runs from {exponents.min():.2f} to "
+            f"{exponents.max():.2f} over the points. {_REMEDY}"
+        )
+    # A simple fraction is taken as exact if the measurement allows it.
+    allowed = min(1e-5 + 3 * spread, 0.03)
+    simple = (float(Fraction(exponent).limit_denominator(most)) for most in (1, 2, 4))
+    return next((near for near in simple if abs(near - exponent) <= allowed), round(exponent, 8))
+
+
+def _completed(grid: Grid, level: Reals, found: Mask) -> Reals:
+    """Interpolate the level where the singularity is too weak to see, or out of range."""
+    if found.all():
+        return level
+    lost = f"No singularity shows at {np.sum(~found)} of {len(found)} points"
+    where = f"(the first is point {np.argmin(found)})"
+    if not isinstance(grid, Line):
+        raise ValueError(f"{lost} {where}. {_REMEDY}")
+    x, period = grid.expand(grid.points), grid.period
+    try:
+        rest = Interval(x[found], grid.domain) if period is None else Loop(x[found], period)
+    except ValueError:
+        raise ValueError(f"{lost} {where}, too many to interpolate. {_REMEDY}") from None
+    # A magnitude has kinks at its zeros, and its square has none.
+    known = rest.collect("level", level[found])
+    power = 2 if known.min() >= 0 else 1
+    degree = 7 if len(known) > 16 else 3
+    start = rest.points[0]
+    at = x if period is None else start + (x - start) % period
+    filled = spline(rest, known[:, None] ** power, degree)(at)[:, 0]
+    warn(f"{lost} {where}, so the level there is interpolated. Does omega span all the levels?")
+    return np.where(found, level, np.sqrt(np.abs(filled)) if power == 2 else filled)
+
+
+def _form(exponent: float, mirrored: bool, has_nodes: bool) -> Form:
+    if exponent == -0.5 and (mirrored or has_nodes):
+        return GapEdge()
+    if mirrored:
+        raise ValueError(
+            "The samples are singular at both omega = level and omega = −level. Give the positive "
+            "frequencies alone, or give integrate both levels."
+        )
+    if exponent == -1:
+        return Pole()
+    if exponent == 0:
+        return Log()
+    if exponent > 0 and exponent.is_integer():
+        return Custom(partial(_power_times_log, int(exponent)))
+    return Power(exponent)
+
+
+def _power_times_log(power: int, z: Complexes, level: Reals) -> Complexes:
+    """The singularity that a whole power stands for; its imaginary part has a kink."""
+    singular: Complexes = (z - level) ** power * np.log(z - level)
+    return singular

@@ -1,0 +1,155 @@
+"""Split samples into singular terms and a remainder: I = Σ_k A_k s_k + C, with A_k and C smooth.
+
+The split is the one that minimises  Σ_k A_k† P A_k + weight · C† Q C,  where P and Q penalise high
+differences. It is the mean of a Gaussian process, which gives two things more: the likelihood of
+the samples, by which models are compared, and the variance of any integral of the A_k.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mres._support.arrays import Complexes, Indices, Reals
+
+# The orders of the penalised differences, each with the weight of the plain squares beside it.
+# They run from functions that vary over tens of samples to ones that are nearly noise.
+SMOOTHNESS = ((8, 1e-13), (8, 1e-8), (6, 1e-4), (2, 1e-2))
+# Keeps a matrix positive where rounding would not.
+_JITTER = 1e-15
+
+
+class Prior(NamedTuple):
+    """The smoothness of the amplitudes and of the remainder, and how small the remainder is."""
+
+    amplitude: int
+    remainder: int
+    weight: float
+
+
+class Penalty(NamedTuple):
+    """The sum of squares of `differences @ f`, plus `ridge` times that of f."""
+
+    differences: Reals
+    ridge: float
+    matrix: Reals
+    log_determinant: float
+
+    def __call__(self, values: Complexes) -> Reals:
+        """Return the terms of the sum, one for each difference."""
+        real, imag = values.real @ self.differences.T, values.imag @ self.differences.T
+        squares = np.sum(values.real**2 + values.imag**2, axis=-1, keepdims=True)
+        terms: Reals = real**2 + imag**2 + self.ridge * squares / len(self.differences)
+        return terms
+
+
+class Split(NamedTuple):
+    """The outcome for each row of samples.
+
+    Attributes
+    ----------
+    amplitudes : A[row, k, point].
+    remainder : C[row, point].
+    surprise : minus the logarithm of the samples' likelihood, up to a constant.
+    noise : the size of the penalised differences.
+    gain : the standard deviation of Σ functional · A for unit noise, if a functional was given.
+    """
+
+    amplitudes: Complexes
+    remainder: Complexes
+    surprise: Reals
+    noise: Reals
+    gain: Reals
+
+
+class Separator:
+    """Splits samples at the rising points x, which close into a loop if there is a `period`."""
+
+    def __init__(self, x: Reals, period: float | None) -> None:
+        count = len(x)
+        self._order = np.arange(count)
+        if period is not None:
+            # Taking points from both ends in turn makes the cyclic matrix a banded one.
+            self._order = np.column_stack([self._order, self._order[::-1]]).ravel()[:count]
+        self._penalties = []
+        for order, ridge in SMOOTHNESS:
+            rows = differences(x, period, order)
+            matrix = rows.T @ rows + ridge * np.eye(count)
+            determinant = float(np.linalg.slogdet(matrix)[1])
+            self._penalties.append(Penalty(rows, ridge, matrix, determinant))
+
+    def split(
+        self,
+        values: Complexes,
+        shapes: Complexes,
+        prior: Prior,
+        functional: Complexes | None = None,
+    ) -> Split:
+        """Split values[row, point] over shapes[row, k, point], which are of size about 1."""
+        from scipy.linalg.lapack import zpbtrf, zpbtrs  # Slow to import.
+
+        rows, terms, count = shapes.shape
+        smooth, small = self._penalties[prior.amplitude], self._penalties[prior.remainder]
+        band = self._band(shapes, smooth.matrix, prior.weight * small.matrix)
+        factor, failed = zpbtrf(band.reshape(rows * count * terms, -1).T, lower=1, overwrite_ab=1)
+        if failed:
+            raise np.linalg.LinAlgError("The samples could not be split.")
+
+        def solve(right: Complexes) -> Complexes:
+            stacked = right[..., self._order].transpose(0, 2, 1).ravel()
+            solution = np.empty_like(right)
+            found = zpbtrs(factor, stacked, lower=1)[0].reshape(rows, count, terms)
+            solution[..., self._order] = found.transpose(0, 2, 1)
+            return solution
+
+        pull = prior.weight * (values.real @ small.matrix + 1j * (values.imag @ small.matrix))
+        amplitudes = solve(shapes.conj() * pull[:, None])
+        remainder = values - np.sum(shapes * amplitudes, axis=1)
+        squares = np.hstack([smooth(amplitudes).sum(axis=1), prior.weight * small(remainder)])
+        minimum = squares.sum(axis=1) + 1e-300
+        # A mean that favours the large terms, since roughness is often local.
+        noise = np.sqrt(np.sum(squares**2, axis=1) / minimum)
+        surprise = count * np.log(minimum / prior.weight) - small.log_determinant
+        surprise += 2 * np.log(factor[0].real).reshape(rows, -1).sum(axis=1)
+        surprise -= terms * smooth.log_determinant
+        gain = np.zeros(rows)
+        if functional is not None:
+            gain = np.sqrt(np.abs(np.sum(functional * solve(functional.conj()), axis=(1, 2))))
+        return Split(amplitudes, remainder, surprise, noise, gain)
+
+    def _band(self, shapes: Complexes, smooth: Reals, small: Reals) -> Complexes:
+        """Return the lower band [row, point, k, offset] of s† small s + smooth."""
+        rows, terms, count = shapes.shape
+        smooth, small = (matrix[np.ix_(self._order, self._order)] for matrix in (smooth, small))
+        steps = np.subtract(*np.nonzero((smooth != 0) | (small != 0))).max()
+        width = (steps + 1) * terms
+        own: Indices = np.arange(count * terms)[:, None]
+        other = np.minimum(own + np.arange(width), count * terms - 1)
+        inside = own + np.arange(width) < count * terms
+        pair = other // terms, own // terms
+        flat = np.zeros((rows, count * terms + width - 1), complex)
+        flat[:, : count * terms] = shapes[..., self._order].transpose(0, 2, 1).reshape(rows, -1)
+        band: Complexes = np.lib.stride_tricks.sliding_window_view(flat.conj(), width, axis=1)
+        band = band * flat[:, : count * terms, None]
+        band *= small[pair] * inside
+        band += smooth[pair] * (inside & (other % terms == own % terms))
+        band[..., 0] *= 1 + _JITTER
+        return band
+
+
+def differences(x: Reals, period: float | None, order: int) -> Reals:
+    """Return the matrix of all differences of this order, or of the highest that fits."""
+    count = len(x)
+    order = min(order, count - 1 if period else count // 2)
+    index = np.arange(count if period else count - order)[:, None] + np.arange(order + 1)
+    weights = difference_weights(x[index % count] + index // count * (period or 0.0))
+    matrix = np.zeros((len(index), count))
+    np.put_along_axis(matrix, index % count, weights, 1)
+    return matrix
+
+
+def difference_weights(nodes: Reals) -> Reals:
+    """Return the divided difference on each row of nodes, as weights whose sizes add up to 1."""
+    nodes = (nodes - nodes[:, :1]) / (nodes[:, -1:] - nodes[:, :1])
+    weights: Reals = 1 / np.prod(nodes[:, :, None] - nodes[:, None] + np.eye(nodes.shape[1]), 2)
+    weights /= np.abs(weights).sum(axis=1, keepdims=True)
+    return weights

@@ -1,0 +1,117 @@
+"""Choose how samples are split into singular terms and a remainder, from a few frequencies."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mres._reconstruction.separation import SMOOTHNESS, Prior
+from mres._support.arrays import Complexes, Reals
+
+Parts = Literal["whole", "real", "imag", "both"]
+
+# Fewer distinct samples than this are fitted exactly by any model, which then shows nothing.
+FEW_SAMPLES = 4
+_WEIGHTS = (1e-2, 1.0, 1e2, 1e5, 1e10)
+_NO_REMAINDER = Prior(1, len(SMOOTHNESS) - 1, _WEIGHTS[-1])
+# Empirical: to fit the parts of a form apart, real or complex samples must each become likelier by
+# this logarithm. Otherwise the second part would take up any roughness.
+_DOUBT_OF_REAL, _DOUBT_OF_COMPLEX = 0.3, 5.0
+
+
+class Model(NamedTuple):
+    """Which of the form's shapes the samples follow, which `parts` of it, and how smoothly.
+
+    A model is `assumed` if the samples were too few to test it.
+    """
+
+    shape: int
+    parts: Parts
+    prior: Prior
+    assumed: bool = False
+
+
+def best_model(
+    samples: Complexes,
+    shapes: list[Complexes],
+    surprise_of: Callable[[Complexes, Prior], Reals],
+    *,
+    real: bool,
+) -> Model:
+    """Return the model under which samples[frequency, point] are likeliest.
+
+    Each of the `shapes` is s[frequency, set, point]. `surprise_of` gives minus the logarithm of the
+    likelihood at each frequency, for such terms and a prior.
+    """
+    for shape, terms in enumerate(shapes):
+        if not real and _factorises(samples, terms):
+            return Model(shape, "whole", _NO_REMAINDER)
+    choices: list[Parts] = ["real", "imag"] if real else ["whole"]
+    distinct = distinct_count(samples)
+    if distinct < FEW_SAMPLES:
+        parts = max(choices, key=lambda parts: _overlap(samples, take_parts(shapes[0], parts)))
+        return Model(0, parts, Prior(2, 3, _WEIGHTS[-1] if real else 1.0), assumed=True)
+
+    @cache
+    def surprise(model: Model) -> float:
+        terms = take_parts(shapes[model.shape], model.parts)
+        if model.parts != "whole" and not np.all(np.abs(terms).max(axis=(0, 2)) > 1e-100):
+            return np.inf
+        try:
+            total = float(surprise_of(terms, model.prior).sum())
+        except np.linalg.LinAlgError:
+            return np.inf
+        doubt = (_DOUBT_OF_REAL if real else _DOUBT_OF_COMPLEX) * (model.parts == "both")
+        return total + doubt * samples.size
+
+    def varied(model: Model, **change: float) -> Model:
+        return model._replace(prior=model.prior._replace(**change))  # type: ignore[arg-type]
+
+    starts = [Prior(1, 1, 1.0), Prior(2, 2, 1.0), _NO_REMAINDER]
+    models = [Model(n, parts, p) for n in range(len(shapes)) for parts in choices for p in starts]
+    best, levels = min(models, key=surprise), range(len(SMOOTHNESS))
+    moves: list[Callable[[Model], list[Model]]] = [
+        lambda model: [varied(model, amplitude=n, remainder=n) for n in levels],
+        lambda model: [model._replace(parts="both")] * (distinct >= 2 * FEW_SAMPLES),
+        lambda model: [varied(model, weight=weight) for weight in _WEIGHTS],
+        lambda model: [varied(model, remainder=n) for n in levels],
+        lambda model: [varied(model, amplitude=n) for n in levels],
+    ]
+    for move in moves:
+        best = min([best, *move(best)], key=surprise)
+    return best
+
+
+def take_parts(terms: Complexes, parts: Parts) -> Complexes:
+    """Return terms[frequency, set, point], or their real or imaginary parts, or both in turn."""
+    if parts == "whole":
+        return terms
+    chosen = [terms.real] * (parts != "imag") + [terms.imag] * (parts != "real")
+    return np.concatenate(chosen, axis=1).astype(complex)
+
+
+def distinct_count(samples: Complexes) -> int:
+    """Return how many points of samples[frequency, point] a symmetry does not repeat."""
+    summed = samples.sum(axis=0)
+    return 1 + int(np.sum(np.diff(np.sort(summed.real + 0.7 * summed.imag)) > 1e-9))
+
+
+def _factorises(samples: Complexes, terms: Complexes) -> bool:
+    """Whether the samples are one term, times a function of frequency and one of position."""
+    sizes = np.abs(terms[:, 0])
+    usable = np.all(sizes > 1e-14 * np.median(sizes, axis=1, keepdims=True), axis=0)
+    if terms.shape[1] > 1 or len(samples) < 3 or 2 * usable.sum() < len(usable):
+        return False
+    residues = samples[:, usable] / terms[:, 0, usable]
+    residues /= np.abs(residues).max(axis=1, keepdims=True) + 1e-300
+    residues /= np.maximum(np.abs(residues).max(axis=0), 1e-6)
+    first, second, *_ = np.linalg.svd(residues, compute_uv=False)
+    return bool(second < 1e-8 * first)
+
+
+def _overlap(samples: Complexes, terms: Complexes) -> float:
+    """Return the cosine of the angle between the sizes of the samples and those of the terms."""
+    sizes = np.abs(terms).sum(axis=1)
+    sizes /= sizes.max(axis=1, keepdims=True) + 1e-300
+    return float(np.sum(np.abs(samples) * sizes) / (np.linalg.norm(sizes) + 1e-300))

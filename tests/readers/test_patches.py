@@ -66,6 +66,7 @@ SAVED = {
     "header in a comment": table("# run 2\n# theta gap_meV\n# two words", "{t} {g}"),
     "row of units": table("Angle\tGap\ndeg\tmeV", "{t}\t{g}"),
     "swapped columns": table("Δ(θ) (meV),θ", "{g},{t}"),
+    "words run together": table("thetaDeg,gap.meV", "{t},{g}"),
     "latex": table(r"$\theta$ (deg),$\Delta$ (meV)", "{t},{g}"),
     "index column": table(",theta,gap_meV", "{i},{t},{g}"),
     "empty columns": table(",theta,,gap_meV,", ",{t},,{g},"),
@@ -77,6 +78,7 @@ SAVED = {
     "mathematica list": "{" + table("{theta, gap_meV},", "{{{t}, {g}}},")[:-2] + "}",
     "typographic": table("theta,gap_meV", "{t}°,\xa0{g}").replace("-", "−"),
     "reversed": "theta,gap_meV\n" + "\n".join(ROWS.split()[::-1]),
+    "two sweeps": "theta,gap_meV\n" + "\n".join(ROWS.split()[::2] + ROWS.split()[1::2]),
     "from -180": table("theta,gap_meV", "{t},{g}", (DEGREES + 180) % 360 - 180),
     "header twice": PLAIN.replace("\n101.25", "\ntheta_deg,gap_meV\n101.25"),
     "rounded radians": table("theta,gap_meV", "{t:.4f},{g}", np.deg2rad(DEGREES)),
@@ -184,6 +186,7 @@ FAULTS = {
     "line 2: gap is empty": with_line(2, "11.25,"),
     "line 2 is neither a header nor": with_line(2, "11.25"),
     "line 2: theta is '#DIV/0!'": with_line(2, "α,#DIV/0!,1,1,0.5", FULL),
+    "line 18: the angles start again.*pocket column": PLAIN + table("", "{t},7", DEGREES + 1)[1:],
     "line 2 is neither": with_line(2, "α", FULL),
     "line 1 is neither": with_line(1, "11.25", ROWS),
     "line 17: gap is '#N/A'": with_line(17, "348.75,#N/A"),
@@ -236,9 +239,15 @@ def test_bad_options(read, option, message):
         read(PLAIN, **option)
 
 
-def test_an_unused_column_of_numbers_is_mentioned(read):
-    with pytest.warns(UserWarning, match="'gap_error'"):
-        assert_is_the_gap(read(table("theta,gap,gap_error,kx", "{t},{g},0.1,2")))
+@pytest.mark.parametrize("name", ["gap_error", "N(θ)", "vF"])
+def test_an_unused_column_of_numbers_is_mentioned(read, name):
+    with pytest.warns(UserWarning, match=re.escape(f"column {name!r}.")):
+        assert_is_the_gap(read(table(f"theta,gap,{name},kx", "{t},{g},0.1,2")))
+
+
+def test_unused_labels_are_mentioned(read):
+    with pytest.warns(UserWarning, match="'orbital'"):
+        read(table("orbital,theta,gap", "xz,{t},{g}\nyz,{t},{g}"))
 
 
 def test_too_many_patches(read, monkeypatch):

@@ -64,6 +64,13 @@ def test_a_long_line_of_anything_is_dealt_with(piece):
         assert table is None or table.width <= 2
 
 
+def test_too_many_lines_or_columns(tmp_path):
+    for text, message in (("1 2\n" * 2_000_001, "is 2,000,001"), ("1 " * 100_001, "100,000 col")):
+        (tmp_path / "t").write_text(text)
+        with pytest.raises(ValueError, match=message):
+            read_table(tmp_path / "t")
+
+
 def test_a_gzip_bomb_is_refused_early(tmp_path):
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"0 " * 2**21) * 2000)
     with pytest.raises(ValueError, match="past the limit of 67,108,864 bytes"):

@@ -144,6 +144,24 @@ def _evenly_spaced(arc: Arc, count: int) -> Arc:
     return arc
 
 
+def check_one_pocket(arc: Arc) -> None:
+    """Refuse pockets that follow each other with no labels, and would be shuffled into one."""
+    if len(steps := np.diff(arc.theta)) < 7:
+        return
+    restarts = np.flatnonzero(steps * np.sign(np.median(steps)) < -np.ptp(arc.theta) / 2)
+    if not 0 < len(restarts) < len(steps) / 4:
+        return
+    gap = arc.values["gap"]
+    in_file, by_angle = np.abs(np.diff(gap)), np.abs(np.diff(gap[np.argsort(arc.theta)]))
+    is_swept = np.count_nonzero(steps * np.median(steps) < 0) == len(restarts)
+    # Empirical: the points of one pocket, listed in several sweeps, vary less once they are sorted.
+    if is_swept and by_angle.sum() > 2 * in_file.sum():
+        raise ValueError(
+            f"{arc.where}, line {arc.lines[restarts[0] + 1]}: the angles start again, and the gap "
+            "follows another curve. Add a pocket column; if this is one pocket, sort it by angle."
+        )
+
+
 def _with_exact_end(arc: Arc) -> Arc:
     """Move a repeated end point that was rounded, such as 6.283, to one turn from the start."""
     points = np.unique(arc.theta)

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,12 +17,12 @@ _NAMES = {
     "weight": "weight weights w dos",
     "pocket": "pocket pockets band sheet",
     "vertex": "vertex gamma γ",
-    "": "skip - _ index idx i n no nr row id patch unnamed kx ky kz note notes comment comments",
+    "": "skip - _ index idx i n no nr row id patch kx ky kz k_x k_y k_z note notes comment",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _PARTS = {"re": "real", "real": "real", "im": "imag", "imag": "imag", "imaginary": "imag"}
 _FILLERS = {"in", "abs", "sc", "superconducting", "fermi", "surface", "fs", "part", "of"}
-_FILLERS |= {"magnitude", "value", "label", "name", "raman", "k", "polar", "azimuthal"}
+_FILLERS |= {"magnitude", "value", "label", "name", "raman", "k", "polar", "azimuthal", "energy"}
 _PROSE = {"vs", "vs.", "versus", "against", "and", "of", "the", "for", "from", "at"}
 ANGLE_UNITS = dict.fromkeys(["deg", "degs", "degree", "degrees", "°", "o"], "deg")
 ANGLE_UNITS |= dict.fromkeys(["rad", "rads", "radian", "radians"], "rad") | {"pi": "π", "π": "π"}
@@ -30,6 +31,10 @@ _ENERGY_UNITS = {
 }
 _ENERGY_UNITS |= dict.fromkeys(["cm-1", "cm^-1", "cm−1", "1/cm"], "cm⁻¹") | {"uev": "μeV"}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+# Where words meet without a space, as in ReΔ, gap.real or thetaDeg.
+_JOINTS = re.compile(
+    r"(?i)^(re|im)(?=δ|gap|delta)|(theta|angle|gap|delta)(?:[.-]|(?=deg|rad|m?ev))"
+)
 _CHANNEL = re.compile(r"[abe][12]?[gu]", re.IGNORECASE)
 _HOW = (
     "Name the columns in order with --columns, as in --columns theta,gap,weight. The names are "
@@ -64,12 +69,13 @@ def parse_name(title: str) -> Column | None:
     >>> parse_name("Im Δ(θ) [MEV]")
     Column(role='gap', channel='', part='imag', unit='meV')
     """
-    text = re.sub(r"[$\\|{}'\"]", "", unicodedata.normalize("NFKC", title[:200])).strip()
+    text = re.sub(r"[$\\|{}'\"]", "", unicodedata.normalize("NFKC", title[:200].replace("˚", "°")))
+    text = text.strip(" .")
     if text.casefold() in _ROLES or not text or text.casefold().startswith("unnamed"):
         role = _ROLES.get(text.casefold(), "")
         return Column(role, "sampled" * (role == "vertex"))
     text, unit = _take_unit(text)
-    words = re.findall(r"°|[^\s_,:°]+", re.sub(r"(?i)^(re|im)(?=δ|gap|delta)", r"\1 ", text))
+    words = re.findall(r"°|[^\s_,:°]+", _JOINTS.sub(r"\1\2 ", text))
     if not unit and len(words) > 1 and words[-1] != "k" and _is_unit(words[-1]):
         unit = words.pop()
     part = next((_PARTS[word.casefold()] for word in words if word.casefold() in _PARTS), "real")
@@ -82,7 +88,7 @@ def parse_name(title: str) -> Column | None:
         return Column(
             "vertex", channel.capitalize() if _CHANNEL.fullmatch(channel) else channel, part
         )
-    named = set(roles) - {""} or set(roles)  # as in "pocket index" or "patch angle"
+    named = set(roles) - {""}  # as in "pocket index" or "patch angle"
     found = named.pop() if len(named) == 1 else None
     if found is None or (found == "gap" and "" in roles):  # "gap_n" is one of several
         return None
@@ -102,7 +108,7 @@ def _take_unit(text: str) -> tuple[str, str]:
     units = []
 
     def take(brackets: re.Match[str]) -> str:
-        inner = brackets[1].strip().removeprefix("in ")
+        inner = brackets[1].strip(" .").removeprefix("in ")
         role = _ROLES.get(inner.casefold())
         is_operand = text[: brackets.start()].strip(" _").casefold() in (*_PARTS, "abs")
         if is_operand or inner.casefold() in _PARTS or _CHANNEL.fullmatch(inner):
@@ -243,7 +249,7 @@ def _check_roles(columns: list[Column], where: str) -> None:
 
 
 def _report_unused(table: Table, header: Heading, named: list[Column | None]) -> None:
-    """Refuse a misspelt name, and mention other columns of numbers that are left out."""
+    """Refuse a misspelt name, and mention other columns of numbers or labels that are left out."""
     missing = set(_NAMES) - {column.role for column in named if column} | {"vertex"}
     unused = [(i, header.cells[i][:40]) for i, column in enumerate(named[:100]) if column is None]
     for _, title in unused:
@@ -253,9 +259,15 @@ def _report_unused(table: Table, header: Heading, named: list[Column | None]) ->
                 f"{table.path}, line {header.line}: the column {title!r} is not known. "
                 f"If it is the {close[0]}, call it so. Otherwise: {_HOW}"
             )
-    if titles := [repr(title) for i, title in unused if table.is_numeric(i)]:
+    if titles := [repr(title) for i, title in unused if table.is_numeric(i) or _groups(table, i)]:
         warnings.warn(
             f"{table.path}: no use is made of the column {', '.join(titles)}. "
             "With --columns, give it a role or skip it.",
             stacklevel=2,
         )
+
+
+def _groups(table: Table, column: int) -> bool:
+    """Whether a column sorts the rows into groups, as the labels of pockets would."""
+    counts = Counter(table.texts(column))
+    return len(counts) > 1 and min(counts.values()) >= 4 and "" not in counts

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from mres._physics.surface import FermiSurface
-from mres._readers.arc import TURN, Arc, closed, rounding_of
+from mres._readers.arc import TURN, Arc, check_one_pocket, closed, rounding_of
 from mres._readers.columns import ANGLE_UNITS, Column, energy_unit, find_columns, parse_name
 from mres._readers.numerals import parse_number
 from mres._readers.table import Table, read_table
 from mres._readers.wedge import parse_symmetry, unfold
-from mres._results.cells import comment_lines, read_comments
 from mres._results.header import NewerFormatError, check_version
+from mres._results.plain_text import comment_lines, read_comments
 from mres._support import limits
 from mres._support.arrays import Numbers, Reals, from_parts
 from mres._support.files import FilePath, atomic
@@ -75,6 +75,8 @@ def read_patches(
         arc = whole.take(np.array(rows))
         if labels:
             arc = replace(arc, where=f"{path}, pocket {label[:40]!r}")
+        elif "format_version" not in stored:
+            check_one_pocket(arc)
         if group:
             arc = unfold(arc, group, doubt)
         arcs.append(arc if "format_version" in stored else closed(arc, doubt))

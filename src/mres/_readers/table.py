@@ -109,7 +109,10 @@ def read_table(path: FilePath, *, decimal: str | None = None) -> Table:
     decimal = {"point": ".", "comma": ","}.get(decimal or "", decimal)
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal is {decimal!r}. Use '.' or ','.")
-    everything = lines_of(read_text(path, limits.TABLE_BYTES))
+    text = read_text(path, limits.TABLE_BYTES)
+    remedy = "Check that it is the right file; arrays this large belong in an NPZ file."
+    limits.check_size(f"The number of lines in {path}", text.count("\n"), limits.LINES, remedy)
+    everything = lines_of(text)
     lines = [line for line in everything if not line.is_comment]
     delimiter = find_delimiter(lines, decimal)
     for line in sample(lines):
@@ -127,9 +130,11 @@ def read_table(path: FilePath, *, decimal: str | None = None) -> Table:
     header = cells[start - 1] if start else None
     kept = [row for row in range(start, stop) if cells[row] != header]  # it may recur
     for row in kept:
-        shape.check(cells[row], f"{path}, line {lines[row].number}")
-    width = max(_filled(cells[row]) for row in kept)
-    rows = [(cells[row] + [""] * width)[:width] for row in kept]
+        if not shape.has_width(cells[row]):
+            raise ValueError(f"{path}, line {lines[row].number} {shape.misfit(cells[row])}")
+    rows = [cells[row] for row in kept]
+    width = max(map(_filled, rows))
+    rows = [row if len(row) == width else (row + [""] * width)[:width] for row in rows]
     above = [line for line in everything if line.number < lines[start].number][-_MOST_HEADINGS:]
     headings = [_heading(line, delimiter, width, shape) for line in above]
     rows, headings = _without_empty_columns(rows, headings)
@@ -215,17 +220,14 @@ class _Shape(NamedTuple):
         is_words = row[0][:1].isalpha() and 2 * sum(map(is_number, row)) < _filled(row)
         return is_words and not has_number and _filled(row) != self.filled
 
-    def check(self, row: list[str], where: str) -> None:
-        if not self.has_width(row):
-            remedy = "Complete the row, or remove it."
-            if not any(map(is_number, row)):
-                remedy = "If the line is a remark, start it with #."
-            elif len(row) > self.width:
-                remedy = "Remove the extra cells, or quote a cell that holds the separator."
-            raise ValueError(
-                f"{where} has {len(row)} cell{'s' * (len(row) != 1)}, but the other rows have "
-                f"{self.width}. {remedy}"
-            )
+    def misfit(self, row: list[str]) -> str:
+        remedy = "Complete the row, or remove it."
+        if not any(map(is_number, row)):
+            remedy = "If the line is a remark, start it with #."
+        elif len(row) > self.width:
+            remedy = "Remove the extra cells, or quote a cell that holds the separator."
+        count = f"{len(row)} cell{'s' * (len(row) != 1)}"
+        return f"has {count}, but the other rows have {self.width}. {remedy}"
 
 
 def _heading(line: Line, delimiter: str, width: int, shape: _Shape) -> Heading:

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from mres._results.cells import comment_lines, read_comments, text_cell
 from mres._results.header import TEXT_FIELDS, describe, described
+from mres._results.plain_text import comment_lines, read_comments, text_cell
 from mres._results.spectrum import Spectrum, leading_axes
 from mres._support import limits
 from mres._support.arrays import Reals, from_parts

@@ -5,7 +5,7 @@ FILE_BYTES = 2**30  # a text file, unpacked
 GZIP_BYTES, GZIP_RATIO = 2**26, 200
 TABLE_BYTES = 2**27  # a delimited table, whose cells are read one by one
 ARRAY_BYTES = 2**32  # the arrays of one NPZ or NetCDF file, or one array that a header announces
-COLUMNS = 10**5  # of a table
+LINES, COLUMNS = 2 * 10**6, 10**5  # of a table
 PATCHES = 10**6  # of a patch table, unfolded
 FREQUENCIES = 10**8  # of one sweep
 

@@ -113,13 +113,19 @@ def test_sphere_with_line_and_point_nodes(sphere, state):
     assert np.mean(np.abs(got.value - want) <= got.error) >= 0.9
 
 
-def test_a_mesh_converges_as_the_square_of_its_step():
-    bands = bands_of(cubic, (12, 12, 12), fermi_energy=-4.5)
-    coarse, fine = (
-        mres.fermi_surface(bands, 1, resolution=steps).fermi_dos - gftool.sc_dos(-4.5, 6)
-        for steps in (24, 48)
-    )
+def test_the_curvature_on_a_mesh_converges_as_the_square_of_its_step():
+    bands = bands_of(cubic, (12, 12, 12), TAU * np.eye(3), fermi_energy=-3)
+    surfaces = (mres.fermi_surface(bands, 1, resolution=steps) for steps in (32, 64))
+    coarse, fine = (relative(s.vertices["xx"], 2 * np.cos(TAU * s.k[:, 0])) for s in surfaces)
     assert 3.5 < coarse / fine < 4.5
+
+
+@pytest.mark.parametrize("level", [-5.9, -3, -1, 0, 4.5])
+@pytest.mark.parametrize("cell", [np.eye(3), [[1, 0, 0], [1, 1, 0], [0, -1, 1]]])
+def test_cubic_lattice_at_any_filling_and_in_any_cell(level, cell):
+    bands = bands_of(lambda k: cubic(k @ cell), (12, 12, 12), cell, fermi_energy=level)
+    want = gftool.sc_dos(level, 6)
+    assert mres.fermi_surface(bands, 1).fermi_dos == pytest.approx(want, rel=1e-3)
 
 
 @pytest.mark.parametrize("level", [-3.9999, -1, -1e-3, 0.05, 3])
@@ -212,8 +218,13 @@ def test_the_error_counts_the_coarse_k_grid():
 
 def test_an_unresolved_band_gets_a_warning():
     noise = np.random.default_rng(1).normal(size=(8, 8, 8, 1))
-    with pytest.warns(mres.AccuracyWarning, match="too coarse for the Fermi surface"):
+    with pytest.warns(mres.AccuracyWarning, match="too coarse"):
         mres.fermi_surface(mres.Bands(noise, fermi_energy=2.5), 1, resolution=32)
+
+
+def test_an_unresolved_pocket_gets_a_warning():
+    with pytest.warns(mres.AccuracyWarning, match="too coarse for the Fermi surface"):
+        mres.fermi_surface(bands_of(cubic, (12, 12, 12), fermi_energy=-5.7), 1, resolution=16)
 
 
 @pytest.fixture(scope="module")

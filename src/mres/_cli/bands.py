@@ -43,6 +43,7 @@ def load(
     filling: float | None = None,
     gap: str | None = None,
     gap_unit: str | None = None,
+    projections: bool = False,
     **reading: Any,
 ) -> "mres.Bands | mres.FermiSurface":
     """Return a table's surface, a file's bands, or with `gap` the Fermi surface of those bands.
@@ -55,11 +56,15 @@ def load(
             file, grid=grid, fermi_energy=fermi_energy, filling=filling, gap=gap, gap_unit=gap_unit
         )
         return content
-    bands = on_grid(content, grid, fermi_energy, filling)
+    bands = on_grid(content, grid, fermi_energy, filling, projections)
     if gap is None:
         if gap_unit is not None:
             raise ValueError("--gap-unit is given without --gap. Give both, or neither.")
         return bands
+    if isinstance(content, mres.TightBinding) and content.lattice is None:
+        from mres._support.warn import warn
+
+        warn(f"No .win or .wout beside {file} gives the lattice, so Raman vertices assume a cube.")
     return mres.fermi_surface(need_fermi_energy(bands, file), _gap(gap, bands), unit=gap_unit)
 
 
@@ -102,10 +107,11 @@ def on_grid(
     grid: str | None,
     fermi_energy: float | None,
     filling: float | None,
+    projections: bool = False,
 ) -> "mres.Bands":
     """Return bands from what a file holds, with the Fermi energy that the options ask for."""
     if isinstance(content, mres.TightBinding):
-        content = content.bands(_shape(grid))
+        content = content.bands(_shape(grid), projections=projections)
     elif grid is not None:
         raise ValueError("--grid is for a _hr.dat, but these bands have a grid. Leave it out.")
     if filling is not None:

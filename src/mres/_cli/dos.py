@@ -1,6 +1,8 @@
 """``mres dos``."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
 
 import mres
 from mres._cli import bands, options
@@ -27,6 +29,12 @@ def dos(
     grid: bands.Grid = None,
     fermi_energy: bands.FermiEnergy = None,
     filling: bands.Filling = None,
+    projected: Annotated[
+        bool, Option("--projected", help="Weight the bands by each scalar, or each orbital.")
+    ] = False,
+    binned: Annotated[
+        bool, Option("--binned", help="Average over each step, which keeps flat bands.")
+    ] = False,
     gap: bands.Gap = None,
     gap_unit: bands.GapUnit = None,
     workers: options.Workers = None,
@@ -37,6 +45,7 @@ def dos(
     source = bands.load(
         file,
         grid=grid,
+        projections=projected,
         fermi_energy=fermi_energy,
         filling=filling,
         gap=gap,
@@ -48,6 +57,9 @@ def dos(
         symmetry=symmetry,
         parity=parity,
     )
+    scalars = getattr(source, "scalars", None) if projected else None
+    if projected and scalars is None:
+        raise ValueError("--projected needs bands with scalars, or a _hr.dat, and no --gap.")
     energies = options.span(energy, *_whole_range(source), "--energy")
 
     def mark_fermi_energy(axes: "Axes") -> None:
@@ -56,12 +68,19 @@ def dos(
             axes.axvline(level, color="0.4", linestyle=":", linewidth=1, label="Fermi energy")
             axes.legend()
 
-    with running(workers, scheduler, output) as executor:
-        spectra = by_method(
-            lambda method: mres.dos(source, energies, eta=eta, method=method, executor=executor),
-            method,
-            compare,
+    def compute(method: str) -> "mres.Spectrum":
+        return mres.dos(
+            source,
+            energies,
+            eta=eta,
+            method=method,
+            projections=scalars,
+            binned=binned,
+            executor=executor,
         )
+
+    with running(workers, scheduler, output) as executor:
+        spectra = by_method(compute, method, compare)
         report(spectra, output, plot, decorate=mark_fermi_energy)
 
 

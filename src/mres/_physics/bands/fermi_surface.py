@@ -25,7 +25,7 @@ _PATCHES = (64, 128, 256, 512)
 # A pocket has enough patches once their highest harmonics are below this share of the largest.
 _RESOLVED = 1e-8
 _STEPS, _FINEST_STEPS = 64, 192
-_FEWEST_POINTS = 4000
+_FEWEST_POINTS = 8000
 _MOST_RESOLUTION = {2: 1 << 16, 3: 512}
 # A rival whose weight differs by this share means that the k-grid is too coarse.
 _TOO_UNCERTAIN = 0.05
@@ -123,6 +123,7 @@ def fermi_surface(
         bands, gap_on_band = _without_thin_axes(bands, gap_on_band)
     _check_resolution(len(bands.zone.shape), resolution)
     unit = bands.unit if unit is None else unit
+    bands._sheets.check_resolved("bands")
     parts, others = _parts(bands._sheets, level, gap_on_band, resolution)
     if not parts:
         raise ValueError(

@@ -48,10 +48,12 @@ class ProductRule:
         columns = self.grid.collect("residue", residue)
         sizes = _sizes(columns)
         common = []
+        known: dict[bytes, Curve] = {}  # A square is given as the same factor twice.
         for factor in factors:
             samples = self.grid.collect("residue", factor)
-            size = _sizes(samples)
-            common.append(self._factor(samples / size))
+            size, key = _sizes(samples), samples.tobytes()
+            known[key] = known.get(key) or self._factor(samples / size)
+            common.append(known[key])
             sizes = sizes * size
         columns = columns / _sizes(columns)[:, None]
         value, error = np.empty((len(z), len(columns)), complex), np.empty((len(z), len(columns)))

@@ -25,8 +25,8 @@ def thread_count() -> int:
     return max(1, int(_limit or os.environ.get("NUMBA_NUM_THREADS") or cores or 1))
 
 
-def limit_threads(count: int) -> None:
-    """Let this process use `count` threads, because others share the machine."""
+def limit_threads(count: int | None) -> None:
+    """Let this process use `count` threads, as when others share the machine; None lifts that."""
     global _limit
     _limit = count
 

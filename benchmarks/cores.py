@@ -10,10 +10,8 @@ import mres
 from mres._support.threads import limit_threads
 
 THETA = np.arange(256) * 2 * np.pi / 256
-K = np.indices((32, 32, 32)) * 2 * np.pi / 32
-BAND = (-2 * np.cos(K).sum(axis=0) + 0.3 * np.sin(K[0] + 2 * K[1] + 0.4) + 0.2 * np.sin(K[2]))[
-    ..., None
-]
+K = np.indices((32, 32, 32, 1))[:3] * 2 * np.pi / 32
+BAND = -2 * np.cos(K).sum(axis=0) + 0.3 * np.sin(K[0] + 2 * K[1] + 0.4) + 0.2 * np.sin(K[2])
 
 
 def raman(rounding: float = 1e-4) -> mres.Spectrum:

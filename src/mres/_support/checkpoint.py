@@ -90,7 +90,7 @@ class _Describer(pickle.Pickler):
         if not isinstance(thing, types.FunctionType):
             return None
         file = thing.__code__.co_filename
-        library = thing.__module__.startswith("mres.") or "-packages" in file
+        library = str(thing.__module__).startswith("mres.") or "-packages" in file
         closure = [cell.cell_contents for cell in thing.__closure__ or ()]
         if thing in self._seen or (library and not closure):
             return [thing.__module__, thing.__qualname__]

@@ -64,6 +64,11 @@ def test_a_long_line_of_anything_is_dealt_with(piece):
         assert table is None or table.width <= 2
 
 
+def test_spaces_with_decimal_commas_are_not_grouped_thousands():
+    table = read_or_refuse(read_table, b"15 100,5\n45 120,25\n", "t.txt")
+    assert_array_equal(table.matrix(), [[15, 100.5], [45, 120.25]])
+
+
 def test_too_many_lines_or_columns(tmp_path):
     for text, message in (("1 2\n" * 2_000_001, "is 2,000,001"), ("1 " * 100_001, "100,000 col")):
         (tmp_path / "t").write_text(text)

@@ -182,6 +182,9 @@ def test_archives_are_not_trusted(tmp_path, monkeypatch):
         archive.writestr("x.npy", header.getvalue())
     with pytest.raises(ValueError, match="needs 8000000000000 bytes, but has 0"):
         read_arrays(path)
+    np.savez_compressed(path, x=np.zeros(2**23 + 1))
+    with pytest.raises(ValueError, match="limit is 67,108,864 for a file of its size"):
+        read_arrays(path)
     np.savez_compressed(path, x=np.zeros(10**5))
     with pytest.raises(ValueError, match="no format version"):
         Spectrum.load(path)

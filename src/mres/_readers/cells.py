@@ -98,7 +98,9 @@ def find_delimiter(lines: list[Line], decimal: str | None) -> str:
         )
 
     counts = {delimiter: clean_lines(delimiter) for delimiter in ("\t", ";", "|", ",", SPACES)}
-    if decimal == "," and counts[SPACES]:
+    # Between commas, a space inside digits parts two numbers, as in "15 100,5".
+    is_spaced = all(re.search(r"\d \d{3},\d", text) for text in texts[-3:])
+    if counts[SPACES] and (decimal == "," or is_spaced):
         del counts[","]
     # A title or a damaged line must not tip the choice, so near ties go to the earlier one.
     best = max(counts.values())

@@ -65,7 +65,7 @@ def _read(file: gzip.GzipFile | IO[bytes], path: FilePath, limit: Callable[[], i
 
 def _unpack(packed: io.BytesIO, path: FilePath, limit: int) -> bytearray:
     def allowed() -> int:
-        return min(limit, max(limits.GZIP_BYTES, limits.GZIP_RATIO * packed.tell()))
+        return limits.most_unpacked(packed.tell(), limit)
 
     try:
         return _read(gzip.GzipFile(fileobj=packed), path, allowed)

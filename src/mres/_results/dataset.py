@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
@@ -92,20 +94,30 @@ def write(spectrum: Spectrum, path: Path) -> None:
 def read(path: FilePath) -> Spectrum:
     """Read what `write` wrote, or what another program made of it."""
     require("xarray", "h5netcdf", "h5py")
+    import h5py  # type: ignore[import-untyped]
     import xarray
 
     with open_binary(path) as file:
-        _check_seal(file)
-        try:
-            with xarray.open_dataset(
+        size = file.seek(0, os.SEEK_END)
+        _check_seal(file, size)
+        with _damage_reported(), h5py.File(file) as stored:
+            list(stored.attrs.values())  # h5netcdf cannot close a file if this fails
+            unpacked = sum(getattr(variable, "nbytes", 0) for variable in stored.values())
+        limits.check_unpacked(unpacked, size)
+        file.seek(0)
+        with _damage_reported():
+            dataset = xarray.load_dataset(
                 file, engine="h5netcdf", decode_times=False, decode_timedelta=False
-            ) as stored:
-                size = stored.nbytes
-                dataset = stored.load() if size <= limits.ARRAY_BYTES else stored
-        except Exception as error:  # HDF5 and the layers over it raise every kind for damage
-            raise ValueError(f"it is not a whole NetCDF-4 file ({error})") from None
-    limits.check_size(f"The size in bytes of the arrays in {path}", size, limits.ARRAY_BYTES)
+            )
     return _spectrum(dataset)
+
+
+@contextmanager
+def _damage_reported() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # HDF5 and the layers over it raise every kind for damage
+        raise ValueError(f"it is not a whole NetCDF-4 file ({error})") from None
 
 
 def _checksum(file: IO[bytes], size: int) -> int:
@@ -115,12 +127,11 @@ def _checksum(file: IO[bytes], size: int) -> int:
     return checksum
 
 
-def _check_seal(file: IO[bytes]) -> None:
-    size = file.seek(max(0, file.seek(0, os.SEEK_END) - len(_SEAL % 0)))
+def _check_seal(file: IO[bytes], size: int) -> None:
+    end = file.seek(max(0, size - len(_SEAL % 0)))
     seal = file.read()
-    if seal[:-8] == (_SEAL % 0)[:-8] and seal != _SEAL % _checksum(file, size):
+    if seal[:-8] == (_SEAL % 0)[:-8] and seal != _SEAL % _checksum(file, end):
         raise ValueError("its checksum shows that it is damaged")
-    file.seek(0)
 
 
 def _with_complex_variables(dataset: Dataset) -> Dataset:

@@ -80,9 +80,9 @@ def read_arrays(path: FilePath) -> dict[str, NDArray[Any]]:
             size = file.seek(0, os.SEEK_END)
             file.seek(0)
             if is_single:
-                limits.check_size("its size in bytes", size, limits.ARRAY_BYTES)
+                limits.check_unpacked(size, size)
                 return {"arr_0": _read_array(file, size)}
-            return _read_archive(file)
+            return _read_archive(file, size)
         except _DAMAGE as error:
             cause = str(error).rstrip(".") or "it ends early"
             raise ValueError(
@@ -106,12 +106,11 @@ _DAMAGE = (
 )
 
 
-def _read_archive(file: IO[bytes]) -> dict[str, NDArray[Any]]:
+def _read_archive(file: IO[bytes], size: int) -> dict[str, NDArray[Any]]:
     arrays = {}
     with zipfile.ZipFile(file) as archive:
         members = archive.infolist()
-        size = sum(member.file_size for member in members)
-        limits.check_size("its unpacked size in bytes", size, limits.ARRAY_BYTES)
+        limits.check_unpacked(sum(member.file_size for member in members), size)
         for member in members:
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise ValueError(f"{member.filename!r} is packed in a way that NumPy does not use")

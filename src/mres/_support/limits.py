@@ -1,8 +1,6 @@
 """The stated limits on sizes. They lie far above real use, and turn a mistake into a refusal."""
 
 FILE_BYTES = 2**30  # a text file, unpacked
-# Numbers in text pack about tenfold. Past GZIP_BYTES, a file may not grow by more than GZIP_RATIO.
-GZIP_BYTES, GZIP_RATIO = 2**26, 200
 TABLE_BYTES = 2**27  # a delimited table, whose cells are read one by one
 ARRAY_BYTES = 2**32  # the arrays of one NPZ or NetCDF file, or one array that a header announces
 LINES, COLUMNS = 2 * 10**6, 10**5  # of a table
@@ -16,3 +14,16 @@ def check_size(what: str, count: float, limit: int, remedy: str = "") -> None:
         shown = f"{count:,}" if count < 10**18 else "over 10^18"
         remedy = remedy or "Check it for a mistake, or split the work into smaller parts."
         raise ValueError(f"{what} is {shown}, but the limit is {limit:,}. {remedy}")
+
+
+def most_unpacked(packed: int, limit: int) -> int:
+    """Return how many bytes `packed` ones may unpack to. Real data shrinks about tenfold."""
+    return min(limit, max(2**26, 200 * packed))
+
+
+def check_unpacked(unpacked: int, packed: int) -> None:
+    """Refuse arrays that are too large, or too large for the file that holds them."""
+    if unpacked > (limit := most_unpacked(packed, ARRAY_BYTES)):
+        raise ValueError(
+            f"its arrays take {unpacked:,} bytes, but the limit is {limit:,} for a file of its size"
+        )

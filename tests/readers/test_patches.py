@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mres import FermiSurface
+from mres import Bands, FermiSurface, fermi_surface
 from mres._readers.patches import read_patches, write_patches
 from mres._support import limits
 
@@ -292,6 +292,13 @@ def test_a_stored_surface_comes_back_whole(tmp_path, names):
         assert_array_equal(getattr(back, name), getattr(surface, name))
     np.testing.assert_equal(back.vertices, surface.vertices)
     assert not re.search(r"(^|,)\"?[=@]", (tmp_path / "gap.csv").read_text("utf-8"), re.MULTILINE)
+
+
+def test_a_surface_in_three_dimensions_is_no_table(tmp_path):
+    energies = sum(np.meshgrid(*[np.cos(np.arange(8) * np.pi / 4)] * 3))
+    surface = fermi_surface(Bands(energies[..., None], fermi_energy=1.2), gap=1.0)
+    with pytest.raises(ValueError, match="three dimensions"):
+        write_patches(surface, tmp_path / "gap.csv")
 
 
 def test_version_1_stays_readable(read):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mres._grids.line import Loop
 from mres._physics.surface import FermiSurface
 from mres._readers.arc import TURN, Arc, check_one_pocket, closed, rounding_of
 from mres._readers.columns import ANGLE_UNITS, Column, energy_unit, find_columns, parse_name
@@ -100,8 +101,8 @@ def write_patches(
     surface: FermiSurface, path: FilePath, *, settings: Mapping[str, Any] | None = None
 ) -> None:
     """Write a surface as CSV that `read_patches` gives back exactly, with `settings` as a note."""
-    if getattr(surface, "theta", None) is None:
-        raise ValueError("A surface in three dimensions has no angles, so it is no patch table.")
+    if not all(isinstance(pocket.grid, Loop) for pocket in surface._pockets):
+        raise ValueError("A table of patches cannot hold a surface in three dimensions.")
     if Path(path).suffix.lower() in (".npz", ".npy", ".nc", ".gz"):
         raise ValueError(f"A table of patches is stored as text, not as {path}. End it in .csv.")
     labels = [] if surface.pocket is None else surface.pocket.tolist()

@@ -1,47 +1,23 @@
 """∫ R s(z, g) dx for any form, where the level and the residue are linear on simplices."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from mres._density.density import COINCIDENT, Density, level_scale
+from mres._density.leaves import ROUNDING, Leaves, edge_factors, leaf_moments, split_leaves
 from mres._density.tally import Tally
-from mres._forms.base import UNIT_NODES, UNIT_WEIGHTS, Form
+from mres._forms.base import Form
 from mres._forms.powers import Delta, Step
 from mres._grids.tiling import Tiling
-from mres._kernels.legendre import ORDER
-from mres._support.arrays import Complexes, Mask, Reals
+from mres._support.arrays import Complexes, Mask, Reals, from_parts
 from mres._support.estimate import Estimate
 
 # A level whose range is below this share of its size is flat; its variation is rounding.
 _FLAT = 50 * COINCIDENT
-# Empirical: the rounding in a tally, as a share of the measure.
-_ROUNDING = 1e-9
-# Leaves start equal. One is split while the trapezoid rule misses its mass by a share of the whole
-# that is small beside the error of the simplices; with few vertices, their levels are edges too.
-_FIRST_LEAVES, _PIECES, _MOST_SPLITS = 1024, 16, 128
-_TOLERANCE, _FEW_VERTICES = 3e-7, 2048
-# Leaves within this many of their widths from a singularity need more than Gauss's rule.
-_NEAR = 1.0
-_LEGENDRE = np.polynomial.legendre.legvander(2 * UNIT_NODES - 1, 2) * UNIT_WEIGHTS[:, None]
-
-
-class Leaves(NamedTuple):
-    """Ranges of the level on each of which the density is taken as a parabola.
-
-    Attributes
-    ----------
-    edges : their bounds, rising.
-    tally : the tally of a unit residue there.
-    thin : the leaves whose mass is lost in rounding, and is taken from the density at their ends.
-    critical : the levels at which the density jumps or has a spike.
-    """
-
-    edges: Reals
-    tally: Reals
-    thin: Mask
-    critical: Reals
+# Leaves start equal, and are split until they miss by a share of the measure that is small beside
+# the error of the simplices. With few vertices, each one's level is an edge too.
+_FIRST_LEAVES, _TOLERANCE, _FEW_VERTICES = 1024, 3e-7, 2048
 
 
 class LinearLevel:
@@ -61,23 +37,21 @@ class LinearLevel:
         self._flat = self._high - self._low <= _FLAT * self._scale
 
     def transform(self, residue: Reals | None, z: Complexes) -> Estimate:
-        """Return [frequency, column] for residue[vertex, column] of size near 1, or for 1."""
-        columns = 1 if residue is None else residue.shape[1]
+        """Return [frequency, column] for residue[column, vertex] of size near 1, or for 1."""
+        columns = 1 if residue is None else len(residue)
         value, error = np.empty((len(z), columns), complex), np.empty((len(z), columns))
         sharp = self._is_sharp(z)
         if sharp.any():
             targets, inverse = np.unique(self._just_above(z[sharp]), return_inverse=True)
             value[sharp] = self._tally(targets, residue)[inverse, self._row]
             inside = (targets >= self._low) & (targets <= self._high) | (self._row == 0)
-            rounding = (
-                _ROUNDING * self._tally.tiling.measure / (self._high - self._low) ** self._row
-            )
+            rounding = ROUNDING * self._tally.tiling.measure / (self._high - self._low) ** self._row
             error[sharp] = rounding * inside[inverse, None]
         if not sharp.all():
             edges, tally, thin, critical = self._leaves
             if residue is not None:
                 tally = np.concatenate([tally, self._folded(edges, residue)], axis=2)
-            density = Density(edges, _moments(edges, tally, thin), critical)
+            density = Density(edges, leaf_moments(edges, tally, thin), critical)
             value[~sharp], error[~sharp] = (
                 part[:, -columns:] for part in density.apply(self._form, z[~sharp])
             )
@@ -91,14 +65,17 @@ class LinearLevel:
             targets, inverse = np.unique(self._just_above(z[sharp]), return_inverse=True)
             factors = np.zeros((len(targets), 2, len(inverse)))
             factors[inverse, self._row, np.arange(len(inverse))] = 1
-            weights[sharp] = self._tally.transposed(targets, factors).T
+            weights[sharp] = self._tally.transposed(targets, factors)
         if not sharp.all():
             edges = self._leaves.edges
-            factors = np.stack([self._edge_factors(one) for one in z[~sharp]], axis=-1).view(float)
+            factors = np.stack(
+                [edge_factors(self._leaves, self._form, one) for one in z[~sharp]], axis=-1
+            ).view(float)
             if self._form.even:
                 edges = np.append(-edges[::-1], edges)
                 factors = np.concatenate([factors[::-1] * [[-1], [1]], factors])
-            weights[~sharp] = self._tally.transposed(edges, factors).view(complex).T
+            parts = self._tally.transposed(edges, factors)
+            weights[~sharp] = from_parts(parts[::2], parts[1::2])
         return weights
 
     @property
@@ -136,62 +113,6 @@ class LinearLevel:
         inner = inner[(inner > ends[0] + 4 * finest) & (inner < ends[1] - 4 * finest)]
         inner = inner[np.diff(inner, prepend=-np.inf) > finest]
         edges = np.concatenate([ends[0] + [0, 2 * finest], inner, ends[1] - [2 * finest, 0]])
-        tally = self._folded(edges)
-        while True:
-            widths, densities = np.diff(edges), tally[:, 1, 0]
-            miss = np.abs(np.diff(tally[:, 0, 0]) - widths * (densities[:-1] + densities[1:]) / 2)
-            rough = np.flatnonzero((miss > tolerance) & (widths > 3 * finest))
-            if not len(rough) or len(edges) > 16 * _FIRST_LEAVES:
-                break
-            rough = np.sort(rough[np.argsort(-miss[rough], kind="stable")[:_MOST_SPLITS]])
-            pieces = min(_PIECES, int(widths[rough].min() / finest))
-            added = (
-                edges[rough, None] + widths[rough, None] * np.arange(1, pieces) / pieces
-            ).ravel()
-            places = np.repeat(rough + 1, pieces - 1)
-            edges = np.insert(edges, places, added)
-            tally = np.insert(tally, places, self._folded(added), axis=0)
-        narrow = widths < 1e-6 * (self._high - self._low) + 3 * finest
-        thin = narrow & (miss <= _ROUNDING * measure)
-        return Leaves(edges, tally, thin, edges[:-1][(widths <= 3 * finest) & ~thin])
-
-    def _edge_factors(self, z: complex) -> Complexes:
-        """Return f[edge, (N, dN/dE)], such that the integral at z is Σ f · tally."""
-        edges, _, thin, critical = self._leaves
-        form, widths, at = self._form, np.diff(edges), np.array([z])
-        singular = [form.centre(at) + 1j * z.imag, *[0.0] * form.even]
-        middles = edges[:-1] + widths / 2
-        near = np.any([np.abs(middles - point) < _NEAR * widths for point in singular], axis=0)
-        # Edges that bound a near leaf have their two leaves integrated by a `Density`.
-        special = np.flatnonzero(np.append(near, False) | np.append(False, near))
-        means = np.zeros((len(widths), 3), complex)
-        nodes = edges[:-1, None] + widths[:, None] * UNIT_NODES
-        means[~near] = form(z if z.imag else z.real, nodes[~near]) @ _LEGENDRE
-        # The density is (m/w)(1 − P₂) + ρ₀(P₂ − P₁)/2 + ρ₁(P₂ + P₁)/2 for a mass m, or linear.
-        mass = np.where(thin, 0, means[:, 0] - means[:, 2])
-        even, odd = widths * np.where(thin, means[:, 0], means[:, 2]) / 2, widths * means[:, 1] / 2
-        factors = np.zeros((len(edges), 2), complex)
-        factors[:-1] += np.column_stack([-mass, even - odd])
-        factors[1:] += np.column_stack([mass, even + odd])
-        if len(special):
-            kept = np.unique(np.clip(special[:, None] + [-1, 0, 1], 0, len(edges) - 1))
-            units = np.zeros((len(kept), 2, 2 * len(special)))
-            units[np.searchsorted(kept, special)] = np.eye(2 * len(special)).reshape(
-                -1, 2, units.shape[2]
-            )
-            moments = _moments(edges[kept], units, thin[kept[:-1]])
-            # Only the sum over a unit step in N is of the size of the result.
-            value = Density(edges[kept], moments, critical).apply(form, at).value
-            factors[special] = value.reshape(-1, 2)
-        return factors
-
-
-def _moments(edges: Reals, tally: Reals, thin: Mask) -> Reals:
-    """Return moments[leaf, column, n] of the parabolas that meet the tally."""
-    widths = np.diff(edges)[:, None]
-    left, right = widths * tally[:-1, 1], widths * tally[1:, 1]
-    moments = np.zeros((len(widths), tally.shape[2], ORDER))
-    moments[..., 0] = np.where(thin[:, None], (left + right) / 2, np.diff(tally[:, 0], axis=0))
-    moments[..., 1] = (right - left) / 6
-    moments[..., 2] = ((left + right) / 2 - moments[..., 0]) / 5
-    return moments
+        return split_leaves(
+            self._folded, edges, measure=measure, tolerance=tolerance, finest=finest
+        )

@@ -1,5 +1,7 @@
 """The measure below any levels, and its density there, for a level that is linear on simplices."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mres._grids.tiling import Part, Tiling
@@ -8,10 +10,18 @@ from mres._kernels.simplices import TERMS
 from mres._support.arrays import Indices, Reals
 from mres._support.threads import blocks, map_threads
 
-# Each task has a table of its own. Their number depends on the problem alone, as rounding then does.
-_MOST_TASKS, _VERTICES_PER_TASK, _ALL_TABLES = 16, 1 << 15, 1 << 21
+# Each task has its own table. Their number depends on the problem alone, so rounding does too.
+_MOST_TASKS, _VERTICES_PER_TASK, _ALL_TABLES = 16, 1 << 16, 1 << 21
 _BUCKETS = np.linspace(-1, 1, 4097)
-_POWERS = np.arange(TERMS)
+
+
+class _Targets(NamedTuple):
+    """The targets `inside` the level's range, scaled to x in [−1, 1], and an index to them."""
+
+    inside: slice
+    x: Reals
+    padded: Reals
+    buckets: Indices
 
 
 class Tally:
@@ -21,89 +31,88 @@ class Tally:
         self.tiling, self.level = tiling, level
         self.low, self.high = float(level.min()), float(level.max())
         self._middle, self._radius = (self.low + self.high) / 2, (self.high - self.low) / 2 or 1.0
+        self._units = np.array([1, 1 / self._radius]) * tiling.measure
 
-    def __call__(self, targets: Reals, residue: Reals | None = None) -> Reals:
-        """Return [target, (N, dN/dE), column] at rising targets, for residue[vertex, column] or 1.
+    def __call__(self, levels: Reals, residue: Reals | None = None) -> Reals:
+        """Return [level, (N, dN/dE), column] at rising levels, for residue[column, vertex] or 1.
 
         Where either jumps, it takes its value from above.
         """
-        columns = 1 if residue is None else residue.shape[1]
-        inside, x, buckets = self._scaled(targets)
+        columns, targets = 1 if residue is None else len(residue), self._targets(levels)
+        count = len(targets.x)
 
         def task(parts: slice) -> tuple[Reals, Reals]:
-            table, direct = np.zeros((len(x) + 1, TERMS, columns)), np.zeros((len(x), 2, columns))
+            table, direct = np.zeros((columns, count + 2, TERMS)), np.zeros((columns, count, 2))
             for part in self.tiling.parts[parts]:
-                own = None if residue is None else residue[part.vertices]
-                self._exchange(part, x, buckets, own, table, direct, backward=False)
+                self._add(part, targets, residue, table, direct)
             return table, direct
 
-        count = min(_MOST_TASKS, len(self.level) // _VERTICES_PER_TASK)
-        count = max(1, min(count, _ALL_TABLES // ((len(x) + 1) * TERMS * columns)))
-        total = len(self.tiling.parts)
-        (table, direct), *others = map_threads(task, blocks(total, -(-total // count)))
+        tasks = min(_MOST_TASKS, len(self.level) // _VERTICES_PER_TASK)
+        tasks = max(1, min(tasks, _ALL_TABLES // ((count + 2) * TERMS * columns)))
+        parts = len(self.tiling.parts)
+        (table, direct), *others = map_threads(task, blocks(parts, -(-parts // tasks)))
         for other in others:
             table += other[0]
             direct += other[1]
-        polynomials = np.cumsum(table, axis=0)
-        result = np.zeros((len(targets), 2, columns))
-        result[inside] = direct + _monomials(x) @ polynomials[:-1]
-        result[inside.stop :, 0] = 1 if residue is None else polynomials[-1].sum(axis=0)
-        return result * self._units
+        polynomials = np.cumsum(table[:, :-1], axis=1)
+        result = np.zeros((columns, len(levels), 2))
+        value, slope = np.zeros((2, columns, count))
+        for power in reversed(range(TERMS)):
+            slope, value = slope * targets.x + value, value * targets.x + polynomials[:, :-1, power]
+        result[:, targets.inside] = direct + np.stack([value, slope], axis=-1)
+        # Above every corner, the polynomial is the constant total.
+        result[:, targets.inside.stop :, 0] = 1 if residue is None else polynomials[:, -1, :1]
+        return np.moveaxis(result * self._units, 0, -1)
 
-    def transposed(self, targets: Reals, factors: Reals) -> Reals:
-        """Return w[vertex, column] such that Σ w R = Σ factors[:, :, column] · self(targets, R)."""
-        inside, x, buckets = self._scaled(targets)
-        factors = factors * self._units
-        direct = np.ascontiguousarray(factors[inside])
-        table = np.empty((len(x) + 1, TERMS, factors.shape[2]))
-        table[:-1] = _monomials(x).transpose(0, 2, 1) @ direct
-        table[-1] = factors[inside.stop :, 0].sum(axis=0)
-        table = np.cumsum(table[::-1], axis=0)[::-1].copy()
-        weights = np.zeros((len(self.level), factors.shape[2]))
+    def transposed(self, levels: Reals, factors: Reals) -> Reals:
+        """Return w[column, vertex] such that Σ w R = Σ factors[:, :, column] · self(levels, R)."""
+        targets, factors = self._targets(levels), np.moveaxis(factors, -1, 0) * self._units
+        direct = np.ascontiguousarray(factors[:, targets.inside])
+        monomials = np.vander(targets.x, TERMS, increasing=True)
+        table = np.zeros((len(factors), len(monomials) + 2, TERMS))
+        table[:, :-2] = direct[..., :1] * monomials
+        table[:, :-2, 1:] += direct[..., 1:] * monomials[:, :-1] * np.arange(1, TERMS)
+        table[:, -2, 0] = factors[:, targets.inside.stop :, 0].sum(axis=1)
+        table = np.cumsum(table[:, ::-1], axis=1)[:, ::-1].copy()
+        weights, corners = np.zeros((len(factors), len(self.level))), self.tiling.corners
         for part in self.tiling.parts:
-            self._exchange(part, x, buckets, weights[part.vertices], table, direct, backward=True)
+            level, slots = self._located(part, targets)
+            own, volumes = (
+                np.zeros((len(factors), len(level))),
+                np.tile(part.volumes, (len(corners), 1)),
+            )
+            simplices.exchange(level, slots, corners, volumes, targets.x, own, table, direct, True)
+            weights[:, part.vertices] += own
         return weights
 
-    @property
-    def _units(self) -> Reals:
-        return np.array([[1], [1 / self._radius]]) * self.tiling.measure
-
-    def _scaled(self, targets: Reals) -> tuple[slice, Reals, Indices]:
-        """Return which targets lie in the level's range, and those scaled to [−1, 1]."""
-        inside = slice(*np.searchsorted(targets, [self.low, self.high]))
-        x = (targets[inside] - self._middle) / self._radius
+    def _targets(self, levels: Reals) -> _Targets:
+        inside = slice(*np.searchsorted(levels, [self.low, self.high]))
+        x = (levels[inside] - self._middle) / self._radius
         buckets = np.searchsorted(x, _BUCKETS)
         buckets[[0, -1]] = 0, len(x)
-        return inside, x, buckets
+        return _Targets(inside, x, np.append(x, np.inf), buckets)
 
-    def _exchange(
-        self,
-        part: Part,
-        x: Reals,
-        buckets: Indices,
-        residue: Reals | None,
-        table: Reals,
-        direct: Reals,
-        *,
-        backward: bool,
+    def _located(self, part: Part, targets: _Targets) -> tuple[Reals, Indices]:
+        level = self.level[part.vertices] - self._middle
+        level /= self._radius
+        slots = np.empty(len(level), np.intp)
+        simplices.locate(level, targets.padded, targets.buckets, slots)
+        return level, slots
+
+    def _add(
+        self, part: Part, targets: _Targets, residue: Reals | None, table: Reals, direct: Reals
     ) -> None:
-        corners, stride = self.tiling.corners, self.tiling.stride
-        level = (self.level[part.vertices] - self._middle) / self._radius
-        slots, volumes = np.empty(len(level), np.intp), np.empty((len(corners), len(part.volumes)))
-        simplices.locate(level, x, buckets, slots)
-        if residue is None and stride == 1 and corners.shape[1] > 2:
-            flat_table = table.reshape(-1, TERMS)
-            if not simplices.add_powers(level, slots, corners, part.volumes, volumes, flat_table):
-                return
+        corners = self.tiling.corners
+        level, slots = self._located(part, targets)
+        own = np.empty((0, len(level))) if residue is None else residue[:, part.vertices].copy()
+        left = np.empty((len(corners), len(part.volumes)))
+        if corners.shape[1] == 2:
+            left[:] = part.volumes
         else:
-            volumes[:] = part.volumes
-        own = np.ones((len(level), 1)) if residue is None else residue
-        simplices.exchange(level, slots, stride, corners, volumes, x, own, table, direct, backward)
-
-
-def _monomials(x: Reals) -> Reals:
-    """Return the powers of x and their slopes, as [target, (value, slope), power]."""
-    table = np.zeros((len(x), 2, TERMS))
-    table[:, 0] = np.vander(x, TERMS, increasing=True)
-    table[:, 1, 1:] = table[:, 0, :-1] * _POWERS[1:]
-    return table
+            powers = np.zeros((1 + len(own), len(level)))
+            steep = simplices.corner_powers(level, corners, part.volumes, own, powers, left)
+            simplices.add_powers(level, slots, corners.shape[1] == 4, own, powers, table)
+            if not steep:
+                return
+        own = np.ones((1, len(level))) if residue is None else own
+        simplices.exchange(level, slots, corners, left, targets.x, own, table, direct, False)

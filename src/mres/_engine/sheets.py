@@ -69,7 +69,8 @@ def _group_sum(
         )
 
     estimates = []
-    for elements, levels in zone_models(sheets, group, refined=method == "high-order"):
+    refined, weighted = method == "high-order", residue is not None
+    for elements, levels in zone_models(sheets, group, refined=refined, weighted=weighted):
         estimates.append(
             summed(
                 [

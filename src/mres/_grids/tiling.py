@@ -21,10 +21,9 @@ class Part(NamedTuple):
 
 
 class Tiling(NamedTuple):
-    """Cell i of a part holds the simplices with the vertices stride·i + corners[simplex]."""
+    """Cell i of a part holds the simplices with the vertices i + corners[simplex]."""
 
     corners: Indices
-    stride: int
     parts: list[Part]
     measure: float
 
@@ -46,15 +45,24 @@ def lattice_tiling(shape: tuple[int, ...], diagonal: Indices, copies: int = 1) -
         for first in range(0, copies * padded[0], padded[0])
         for slab in slabs
     ]
-    return Tiling(corners, 1, parts, 1.0)
+    return Tiling(corners, parts, 1.0)
 
 
 def block_tiling(corners: Indices, volumes: Reals) -> Tiling:
-    """Tile vertices[cell, vertex], where `corners` cut every cell into equal simplices."""
-    stride, measure = int(corners.max()) + 1, float(volumes.sum())
-    shares = volumes / (measure * len(corners))
+    """Tile vertices[block, vertex, cell], where `corners` cut each cell into equal simplices.
+
+    `volumes` holds the cells as [block, cell]; those that only fill up the last block are empty.
+    """
+    cells, measure = volumes.shape[1], float(volumes.sum())
+    size = cells * (int(corners.max()) + 1)
     parts = [
-        Part(slice(cells.start * stride, cells.stop * stride), shares[cells])
-        for cells in blocks(len(volumes), _PART // stride)
+        Part(slice(block * size, (block + 1) * size), own / (measure * len(corners)))
+        for block, own in enumerate(volumes)
     ]
-    return Tiling(corners, stride, parts, measure)
+    return Tiling(corners * cells, parts, measure)
+
+
+def cell_blocks(count: int, vertices: int) -> Indices:
+    """Deal `count` cells of so many vertices into [block, cell], the last cell filling up."""
+    parts = len(blocks(count, max(128, _PART // vertices)))
+    return np.minimum(np.arange(parts * -(-count // parts)), count - 1).reshape(parts, -1)

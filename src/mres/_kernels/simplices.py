@@ -1,95 +1,149 @@
 """The measure below a level, N(E) = ∫ R Θ(E − g) dx, on simplices with linear R and g.
 
-Between two of its corner levels a simplex adds a polynomial to N. That polynomial is added to a
-table at the first target that it covers and taken off after the last, so a running sum over the
-table gives N at every target: the cost is simplices + targets, not their product.
+Between two of its corner levels a simplex adds a polynomial to N. That polynomial goes into a
+table at the first target that it covers, so a running sum over table[column, slot, power] gives N
+at every target: the cost is simplices + targets, not their product.
 
-Levels are scaled to [−1, 1] and volumes add up to at most 1. Simplex (p, i) has its corners at the
-vertices stride·i + corners[p], and the volume volumes[p, i]. slots[vertex] is the first of the
-rising targets that is not below the vertex's level.
+Levels are scaled to [−1, 1], and volumes add up to at most 1. Simplex (p, i) has the vertices
+i + corners[p]. A vertex's slot is the first of the rising targets that is not below its level.
 """
+
+from typing import TypeAlias
 
 import numpy as np
 
 from mres._kernels.jit import kernel, vector_kernel
 from mres._support.arrays import Indices, Reals
 
+Corners: TypeAlias = tuple[float, float, float, float]
+Quartic: TypeAlias = tuple[float, float, float, float, float]
+
 TERMS = 5
-# Polynomials with larger coefficients than these would leave their rounding in the running sum.
-_STEEPEST_PIECE, _STEEPEST_POWER = 1e6, 1e4
-_RUN = 512
+# Polynomials with larger coefficients than this would leave their rounding in the running sum.
+_STEEPEST = 1e4
+# Empirical: neighbouring values of a residue differ by about this much.
+_RESIDUE_STEP = 0.01
+# Cells are taken in runs whose work arrays fit the fastest cache.
+_RUN = 256
 
 
 @kernel
 def locate(level: Reals, targets: Reals, buckets: Indices, slots: Indices) -> None:
     """Fill `slots`, given the slots of the edges of equal buckets on [−1, 1]."""
-    half = (len(buckets) - 1) / 2
+    half, last = (len(buckets) - 1) / 2, len(buckets) - 2
     for i in range(len(level)):
-        bucket = min(int((level[i] + 1) * half), len(buckets) - 2)
+        bucket = int((level[i] + 1) * half)
+        bucket = 0 if bucket < 0 else last if bucket > last else bucket
         low, high = buckets[bucket], buckets[bucket + 1]
-        while low < high:
+        while high - low > 1:
             middle = (low + high) >> 1
             if targets[middle] < level[i]:
                 low = middle + 1
             else:
                 high = middle
-        slots[i] = low
+        slots[i] = low + (targets[low] < level[i])
 
 
 @vector_kernel
-def add_powers(
-    level: Reals, slots: Indices, corners: Indices, volume: Reals, left: Reals, table: Reals
+def corner_powers(
+    level: Reals, corners: Indices, volumes: Reals, residue: Reals, powers: Reals, left: Reals
 ) -> int:
-    """Add a unit residue on a lattice to table[slot, power], as Σ_v c_v (E − g_v)ᵈ above each g_v.
+    """Write N as Σ_v (a_v R_v + b_v (E − g_v)) (E − g_v)ᵈ over the vertices below E.
 
-    This needs no sorting, so it vectorises, but c_v diverges where two corners are level. Such
-    simplices keep their volume in left[p, i], for `exchange`. Return how many there are.
+    Add a to powers[0], and b to powers[1 + column] for residue[column, vertex]. This needs no
+    sorting, so it vectorises, but it diverges where two corners are level. Such simplices keep
+    their volume in left[p, i], for `exchange`. Return how many there are.
     """
-    count, solid = 0, corners.shape[1] == 4
-    shares, total = np.empty((4, _RUN)), np.zeros(len(level))
-    c0, c1, c2, c3 = shares[0], shares[1], shares[2], shares[3]
-    for start in range(0, len(volume), _RUN):
-        size = volume[start : start + _RUN]
+    count, size, solid = 0, corners.shape[1], corners.shape[1] == 4
+    step = _RESIDUE_STEP if len(residue) else 0.0
+    work = np.empty((8, _RUN))
+    a0, a1, a2, a3, b0, b1, b2, b3 = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+        work[5],
+        work[6],
+        work[7],
+    )
+    for start in range(0, len(volumes), _RUN):
+        volume = volumes[start : start + _RUN]
         for p in range(len(corners)):
-            g0, g1 = level[start + corners[p, 0] :], level[start + corners[p, 1] :]
-            g2, g3 = level[start + corners[p, 2] :], level[start + corners[p, -1] :]
-            rest = left[p, start:]
-            for i in range(len(size)):
+            v0, v1 = start + corners[p, 0], start + corners[p, 1]
+            v2, v3 = start + corners[p, 2], start + corners[p, size - 1]
+            g0, g1, g2, g3, rest = level[v0:], level[v1:], level[v2:], level[v3:], left[p, start:]
+            for i in range(len(volume)):
                 d01, d02, d12 = g1[i] - g0[i], g2[i] - g0[i], g2[i] - g1[i]
                 d03 = g3[i] - g0[i] if solid else 1.0
                 d13 = g3[i] - g1[i] if solid else 1.0
                 d23 = g3[i] - g2[i] if solid else 1.0
-                product = d01 * d02 * d12 * d03 * d13 * d23
-                p0, p1, p2 = d12 * d13 * d23, -d02 * d03 * d23, d01 * d03 * d13
-                p3 = -d01 * d02 * d12
-                steep = size[i] * (abs(p0) + abs(p1) + abs(p2)) >= _STEEPEST_POWER * abs(product)
-                factor = 0.0 if steep else size[i] / product
-                c0[i], c1[i], c2[i], c3[i] = factor * p0, factor * p1, factor * p2, factor * p3
-                rest[i] = size[i] if steep else 0.0
-                count += steep & (size[i] > 0)
-            for corner in range(corners.shape[1]):
-                into, share = total[start + corners[p, corner] :], shares[corner]
-                for i in range(len(size)):
-                    into[i] += share[i]
-    for vertex in range(len(level)):
-        c, g, slot = total[vertex], level[vertex], slots[vertex]
-        if solid:
-            table[slot, 0] -= c * g * g * g
-            table[slot, 1] += 3 * c * g * g
-            table[slot, 2] -= 3 * c * g
-            table[slot, 3] += c
-        else:
-            table[slot, 0] += c * g * g
-            table[slot, 1] -= 2 * c * g
-            table[slot, 2] += c
+                p0, p1, p2, p3 = (
+                    d12 * d13 * d23,
+                    -d02 * d03 * d23,
+                    d01 * d03 * d13,
+                    -d01 * d02 * d12,
+                )
+                product, largest = p3 * d03 * d13 * d23, abs(p0) + abs(p1) + abs(p2)
+                closest = _least(_least(abs(d01), abs(d02), abs(d12)), abs(d03), abs(d13))
+                closest = _least(closest, abs(d23), 1.0)
+                steep = volume[i] * largest * (closest + step) >= _STEEPEST * abs(product) * closest
+                scale = 0.0 if steep else -volume[i] / product
+                a0[i], a1[i], a2[i], a3[i] = scale * p0, scale * p1, scale * p2, scale * p3
+                rest[i] = volume[i] if steep else 0.0
+                count += steep & (volume[i] > 0)
+            for column in range(1 + len(residue)):
+                if column:
+                    own = residue[column - 1]
+                    r0, r1, r2, r3 = own[v0:], own[v1:], own[v2:], own[v3:]
+                    for i in range(len(volume)):
+                        s01 = (r1[i] - r0[i]) / (g1[i] - g0[i])
+                        s02 = (r2[i] - r0[i]) / (g2[i] - g0[i])
+                        s12 = (r2[i] - r1[i]) / (g2[i] - g1[i])
+                        s03 = (r3[i] - r0[i]) / (g3[i] - g0[i]) if solid else 0.0
+                        s13 = (r3[i] - r1[i]) / (g3[i] - g1[i]) if solid else 0.0
+                        s23 = (r3[i] - r2[i]) / (g3[i] - g2[i]) if solid else 0.0
+                        taken = a0[i] != 0
+                        b0[i] = a0[i] * (s01 + s02 + s03) / size if taken else 0.0
+                        b1[i] = a1[i] * (s01 + s12 + s13) / size if taken else 0.0
+                        b2[i] = a2[i] * (s02 + s12 + s23) / size if taken else 0.0
+                        b3[i] = a3[i] * (s03 + s13 + s23) / size if taken else 0.0
+                for corner in range(size):
+                    into = powers[column, start + corners[p, corner] :]
+                    share = work[corner + 4 * (column > 0)]
+                    for i in range(len(volume)):
+                        into[i] += share[i]
     return count
 
 
-@vector_kernel
+@kernel
+def add_powers(
+    level: Reals, slots: Indices, solid: bool, residue: Reals, powers: Reals, table: Reals
+) -> None:
+    """Add the `corner_powers` of tetrahedra if `solid`, or else of triangles, to the table."""
+    weighted = len(residue) > 0
+    for column in range(len(table)):
+        for vertex in range(len(level)):
+            g, a, b = level[vertex], powers[0, vertex], 0.0
+            if weighted:
+                a, b = a * residue[column, vertex], powers[1 + column, vertex]
+            a -= b * g
+            # (a + bE)(E − g)², then once more times E − g.
+            t0, t1, t2, t3, t4 = a * g * g, (b * g - 2 * a) * g, a - 2 * b * g, b, 0.0
+            if solid:
+                t0, t1, t2, t3, t4 = -g * t0, t0 - g * t1, t1 - g * t2, t2 - g * t3, t3
+            slot = slots[vertex]
+            table[column, slot, 0] += t0
+            table[column, slot, 1] += t1
+            table[column, slot, 2] += t2
+            table[column, slot, 3] += t3
+            table[column, slot, 4] += t4
+
+
+@kernel
 def exchange(
     level: Reals,
     slots: Indices,
-    stride: int,
     corners: Indices,
     volumes: Reals,
     targets: Reals,
@@ -98,134 +152,118 @@ def exchange(
     direct: Reals,
     backward: bool,
 ) -> None:
-    """Add residue[vertex, column] to table[slot, power, column], or `backward` the transpose.
+    """Add simplices of volumes[p, i] to the table piece by piece, or `backward` the transpose.
 
-    A steep piece goes instead to direct[target, (N, dN/dE), column], one target at a time.
+    A steep piece goes instead to direct[column, target, (N, dN/dE)], one target at a time.
     """
-    size, columns = corners.shape[1], residue.shape[1]
-    vertex, g, basis = np.empty(4, np.intp), np.zeros(4), np.zeros((TERMS, 4))
+    size, columns = corners.shape[1], len(residue)
+    vertex, g, r = np.empty(4, np.intp), np.empty(4), np.empty(4)
     for p in range(len(corners)):
         for i in range(volumes.shape[1]):
             volume = volumes[p, i]
             if volume == 0:
                 continue
             for a in range(size):
-                own, rank = level[stride * i + corners[p, a]], 0
+                own, rank = level[i + corners[p, a]], 0
                 for b in range(size):
-                    other = level[stride * i + corners[p, b]]
+                    other = level[i + corners[p, b]]
                     rank += (other < own) | ((other == own) & (b < a))
-                vertex[rank], g[rank] = stride * i + corners[p, a], own
-            share, top = volume / size, slots[vertex[size - 1]]
-            for a in range(size):
-                for c in range(columns):
-                    if backward:
-                        residue[vertex[a], c] += share * table[top, 0, c]
+                vertex[rank], g[rank] = i + corners[p, a], own
+            # Forward, n is a column. Backward, it is the corner whose residue is 1.
+            for n in range(size if backward else columns):
+                whole = 0.0
+                for a in range(size):
+                    r[a] = 1.0 * (a == n) if backward else residue[n, vertex[a]]
+                    whole += r[a] * volume / size
+                for piece in range(size):
+                    first = slots[vertex[piece]]
+                    last = slots[vertex[piece + 1]] if piece < size - 1 else len(targets) + 1
+                    if first == last:
+                        continue
+                    if piece == size - 1:
+                        origin, terms = 0.0, (whole, 0.0, 0.0, 0.0, 0.0)
+                    elif 0 < piece < size - 2:
+                        origin = g[1]
+                        terms = _middle((g[0], g[1], g[2], g[3]), (r[0], r[1], r[2], r[3]), volume)
                     else:
-                        table[top, 0, c] += share * residue[vertex[a], c]
-            for piece in range(size - 1):
-                first, last = slots[vertex[piece]], slots[vertex[piece + 1]]
-                if first == last:
-                    continue
-                if 0 < piece < size - 2:
-                    origin = _middle(g, volume, basis)
-                else:
-                    origin = _tip(g, size, size - 1 if piece else 0, volume, basis)
-                largest = 0.0
-                for a in range(4):
-                    largest += abs(basis[2, a]) + abs(basis[3, a]) + abs(basis[4, a])
-                if largest + abs(basis[1, 0]) < _STEEPEST_PIECE:
-                    for n in range(TERMS - 1):  # From powers of E − origin to powers of E.
-                        for m in range(TERMS - 2, n - 1, -1):
-                            for a in range(4):
-                                basis[m, a] -= origin * basis[m + 1, a]
-                    _pass(basis, TERMS, vertex, size, residue, table, first, last, backward)
-                    continue
-                for target in range(first, last):
-                    t = targets[target] - origin
-                    for a in range(size):
-                        value = slope = 0.0
-                        for m in range(TERMS - 1, -1, -1):
-                            slope, value = slope * t + value, value * t + basis[m, a]
-                        for c in range(columns):
+                        # The level cuts a small simplex off the lowest or the highest corner.
+                        tip = size - 1 if piece else 0
+                        origin, scale, slope = g[tip], -volume if piece else volume, 0.0
+                        for a in range(size):
+                            if a != tip:
+                                inverse = 1 / (g[a] - origin)
+                                scale, slope = scale * inverse, slope + (r[a] - r[tip]) * inverse
+                        terms = _tip(
+                            size, whole if piece else 0.0, scale * r[tip], scale * slope / size
+                        )
+                    _, t1, t2, t3, t4 = terms
+                    if abs(t1) + abs(t2) + abs(t3) + abs(t4) < _STEEPEST:
+                        terms = _shifted(terms, -origin)
+                        for m in range(TERMS):
                             if backward:
-                                residue[vertex[a], c] += (
-                                    value * direct[target, 0, c] + slope * direct[target, 1, c]
-                                )
+                                for c in range(columns):
+                                    rise = table[c, first, m] - table[c, last, m]
+                                    residue[c, vertex[n]] += terms[m] * rise
                             else:
-                                direct[target, 0, c] += value * residue[vertex[a], c]
-                                direct[target, 1, c] += slope * residue[vertex[a], c]
+                                table[n, first, m] += terms[m]
+                                table[n, last, m] -= terms[m]
+                        continue
+                    for target in range(first, last):
+                        value, slope = _shifted(terms, targets[target] - origin)[:2]
+                        if backward:
+                            for c in range(columns):
+                                both = value * direct[c, target, 0] + slope * direct[c, target, 1]
+                                residue[c, vertex[n]] += both
+                        else:
+                            direct[n, target, 0] += value
+                            direct[n, target, 1] += slope
 
 
-@vector_kernel
-def _pass(
-    basis: Reals,
-    terms: int,
-    vertex: Indices,
-    size: int,
-    residue: Reals,
-    table: Reals,
-    first: int,
-    last: int,
-    backward: bool,
-) -> None:
-    v0, v1, v2, v3 = vertex[0], vertex[1], vertex[min(2, size - 1)], vertex[size - 1]
-    for c in range(residue.shape[1]):
-        if backward:
-            for a in range(size):
-                total = 0.0
-                for m in range(TERMS):
-                    total += basis[m, a] * (table[first, m, c] - table[last, m, c])
-                residue[vertex[a], c] += total
-        else:
-            r0, r1, r2, r3 = residue[v0, c], residue[v1, c], residue[v2, c], residue[v3, c]
-            for m in range(TERMS):
-                term = basis[m, 0] * r0 + basis[m, 1] * r1 + basis[m, 2] * r2 + basis[m, 3] * r3
-                table[first, m, c] += term
-                table[last, m, c] -= term
+@kernel
+def _least(a: float, b: float, c: float) -> float:
+    a = a if a < b else b
+    return a if a < c else c
 
 
-@vector_kernel
-def _tip(g: Reals, size: int, tip: int, volume: float, basis: Reals) -> float:
-    """Set basis[power, corner] to each corner's N beside the lowest or the highest corner.
-
-    The level cuts off a small simplex there. Powers are of E − origin; return the origin.
-    """
-    for m in range(TERMS):
-        for a in range(4):
-            basis[m, a] = 0.0
-    scale, total = -volume if tip else volume, 0.0
-    for a in range(size):
-        if a != tip:
-            basis[size, a] = 1 / (g[a] - g[tip])
-            scale *= basis[size, a]
-            total += basis[size, a]
-    basis[size, tip] = -total
-    for a in range(size):
-        basis[size, a] *= scale / size
-        basis[0, a] = volume / size if tip else 0.0
-    basis[size - 1, tip] = scale
-    return float(g[tip])
+@kernel
+def _shifted(terms: Quartic, x: float) -> Quartic:
+    """Return the coefficients of a polynomial in powers of the distance from x."""
+    t0, t1, t2, t3, t4 = terms
+    return (
+        t0 + x * (t1 + x * (t2 + x * (t3 + x * t4))),
+        t1 + x * (2 * t2 + x * (3 * t3 + x * 4 * t4)),
+        t2 + x * (3 * t3 + x * 6 * t4),
+        t3 + x * 4 * t4,
+        t4,
+    )
 
 
-@vector_kernel
-def _middle(g: Reals, volume: float, basis: Reals) -> float:
-    """As `_tip`, between a tetrahedron's middle corners.
+@kernel
+def _tip(size: int, constant: float, lower: float, upper: float) -> Quartic:
+    """Return constant + lower·tᵈ + upper·tᵈ⁺¹ for a simplex of d + 1 = `size` corners."""
+    if size == 4:
+        return constant, 0.0, 0.0, lower, upper
+    return (constant, 0.0, lower, upper, 0.0) if size == 3 else (constant, lower, upper, 0.0, 0.0)
+
+
+@kernel
+def _middle(g: Corners, r: Corners, volume: float) -> Quartic:
+    """Return a tetrahedron's N between its middle corners, in powers of E − g[1].
 
     The section meets the edges 02, 03, 13 and 12 at the fractions a, b, c and d. It is two
-    triangles, with areas in the ratio a(1 − d) to d(1 − c).
+    triangles, with areas as a(1 − d) to d(1 − c) and the corner sums u and v of the residue.
     """
-    a1, b1, c1, d1 = 1 / (g[2] - g[0]), 1 / (g[3] - g[0]), 1 / (g[3] - g[1]), 1 / (g[2] - g[1])
-    a0, b0 = (g[1] - g[0]) * a1, (g[1] - g[0]) * b1
-    # Each corner's share of the small tetrahedron below, and of each triangle (value and slope).
-    below = (3 - a0 - b0, 1.0, a0, b0)
-    first, first_slope = (2 - a0 - b0, 1.0, a0, b0), (-a1 - b1, -d1, a1 + d1, b1)
-    second, second_slope = (1 - b0, 2.0, 0.0, b0), (-b1, -d1 - c1, d1, b1 + c1)
-    linear, square, scale = a1 - a0 * d1, -a1 * d1, volume * b1
-    for n in range(4):
-        u, du, v, dv = first[n], first_slope[n], second[n], second_slope[n]
-        basis[0, n] = volume * a0 * b0 * below[n] / 4
-        basis[1, n] = scale * a0 * u
-        basis[2, n] = scale / 2 * (a0 * du + linear * u + d1 * v)
-        basis[3, n] = scale / 3 * (linear * du + square * u + d1 * (dv - c1 * v))
-        basis[4, n] = scale / 4 * (square * du - d1 * c1 * dv)
-    return float(g[1])
+    da, db, dc, dd = 1 / (g[2] - g[0]), 1 / (g[3] - g[0]), 1 / (g[3] - g[1]), 1 / (g[2] - g[1])
+    a, b = (g[1] - g[0]) * da, (g[1] - g[0]) * db
+    on_a, on_b = r[0] + a * (r[2] - r[0]), r[0] + b * (r[3] - r[0])
+    shared = db * (r[3] - r[0]) + dd * (r[2] - r[1])
+    u, du = on_a + on_b + r[1], shared + da * (r[2] - r[0])
+    v, dv = on_b + 2 * r[1], shared + dc * (r[3] - r[1])
+    linear, square, scale = da - a * dd, -da * dd, volume * db
+    return (
+        volume * a * b * (u + r[0]) / 4,
+        scale * a * u,
+        scale / 2 * (a * du + linear * u + dd * v),
+        scale / 3 * (linear * du + square * u + dd * (dv - dc * v)),
+        scale / 4 * (square * du - dd * dc * dv),
+    )

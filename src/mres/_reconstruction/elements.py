@@ -1,5 +1,6 @@
 """What a reconstruction on a `Zone` or a `Mesh` ends in: functions that are linear on simplices."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from mres._grids.tiling import Tiling
@@ -11,8 +12,8 @@ class Elements(Protocol):
 
     tiling: Tiling
 
-    def sample(self, values: Reals) -> Reals:
-        """Return [column, vertex] for values[column, *grid]."""
+    def sample(self, values: Reals, factors: Sequence[Reals] = ()) -> Reals:
+        """Return [column, vertex] for values[column, *grid] × Π factors[*grid]."""
 
     def spread(self, weights: Reals) -> Reals:
         """Return [column, *grid] for weights[column, vertex]: the transpose of `sample`."""

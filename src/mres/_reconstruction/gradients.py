@@ -24,7 +24,8 @@ _POINTS_AT_ONCE = 1024
 class Gradients:
     """Linear maps from values[point] to gradients[point, axis], by cubic and by quadratic fits.
 
-    On a surface in three dimensions, the fit is over the plane that is nearest to the neighbours.
+    On a surface in three dimensions, the fit is over the plane that is nearest to the neighbours,
+    and `normals` are those planes'.
     """
 
     def __init__(self, mesh: Mesh) -> None:
@@ -39,7 +40,7 @@ class Gradients:
         self._reach = csr_array(self._reach + (self._reach * sparse[:, None]) @ links)
         self._reach.eliminate_zeros()
         fits = map_threads(self._fit, blocks(count, _POINTS_AT_ONCE))
-        neighbours, cubic, quadratic = (np.concatenate(parts) for parts in zip(*fits, strict=True))
+        neighbours, cubic, quadratic, self.normals = map(np.concatenate, zip(*fits, strict=True))
         columns = np.repeat(neighbours, axes, axis=0).ravel()
         rows = np.arange(count * axes + 1) * neighbours.shape[1]
         self.cubic, self.quadratic = (
@@ -47,12 +48,13 @@ class Gradients:
             for weights in (cubic, quadratic)
         )
 
-    def _fit(self, part: slice) -> tuple[Indices, Reals, Reals]:
-        """Return neighbours[point, n], and their weights[point, axis, n] in each fit."""
+    def _fit(self, part: slice) -> tuple[Indices, Reals, Reals, Reals]:
+        """Return neighbours[point, n], their weights[point, axis, n] in each fit, and normals."""
         neighbours = self._nearest(part)
         offsets = self._mesh.points[neighbours] - self._mesh.points[part, None]
         # Coordinates in which the neighbours spread alike in every direction.
         spreads, frames = np.linalg.eigh(offsets.transpose(0, 2, 1) @ offsets / offsets.shape[1])
+        normals = frames[..., 0]
         spreads = np.maximum(spreads, 1e-12 * spreads[:, -1:] + 1e-300)
         frames = (frames / np.sqrt(spreads)[:, None])[..., -self._dimension :]
         local = offsets @ frames
@@ -73,7 +75,7 @@ class Gradients:
             # The fit is to differences from the point itself, which is its first neighbour.
             weights[..., 0] -= weights.sum(axis=-1)
             fits.append(weights)
-        return neighbours, fits[0], fits[1]
+        return neighbours, fits[0], fits[1], normals
 
     def _nearest(self, part: slice) -> Indices:
         """Return each point and its nearest neighbours; the point itself fills up a short row."""

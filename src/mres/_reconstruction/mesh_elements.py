@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mres._grids.mesh import Mesh
-from mres._grids.tiling import block_tiling
+from mres._grids.tiling import block_tiling, cell_blocks
 from mres._grids.zone import cell_simplices
 from mres._reconstruction.elements import Elements, Model
 from mres._reconstruction.gradients import Gradients
@@ -19,8 +20,10 @@ from mres._support.arrays import Indices, Reals
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# Empirical: edges are cut until there are about this many simplices, into two to 24 pieces.
-_SIMPLICES, _FEWEST_CUTS, _MOST_CUTS = 200_000, 2, 24
+# Empirical: edges are cut until there are about this many simplices, within these bounds.
+_SIMPLICES, _FEWEST_CUTS, _MOST_CUTS = 500_000, 3, 32
+# Empirical: the second rival raises the samples by this share of the cubic's mismatch along edges.
+_DOUBT = 0.1
 
 
 def mesh_models(mesh: Mesh, level: Reals, *, refined: bool) -> Iterator[Model]:
@@ -31,77 +34,136 @@ def mesh_models(mesh: Mesh, level: Reals, *, refined: bool) -> Iterator[Model]:
     gradients = Gradients(mesh)
     cuts = round((_SIMPLICES / len(mesh.simplices)) ** (1 / (mesh.simplices.shape[1] - 1)))
     cuts = min(max(cuts, _FEWEST_CUTS), _MOST_CUTS)
+    curved = _curved_volumes(mesh, gradients.normals)
     choices: list[Elements] = [
-        MeshRefinement(mesh, gradients.cubic, cuts) if refined else MeshCorners(mesh),
-        MeshRefinement(mesh, gradients.quadratic, (2 * cuts + 1) // 3),
-        MeshRefinement(mesh, gradients.cubic, cuts // 2, doubt=gradients.cubic),
+        MeshRefinement(mesh, mesh.volumes, gradients.cubic, cuts) if refined else MeshCorners(mesh),
+        MeshRefinement(mesh, mesh.volumes, gradients.quadratic, max(2, 3 * cuts // 5)),
+        _Doubtful(mesh, curved, gradients.cubic, max(2, cuts // 2)),
     ]
     for elements in choices:
         yield Model(elements, elements.sample(level[None]))
 
 
-class MeshCorners:
+class _Blocks:
+    """A mesh's simplices as [block, corner, cell], each cut into `corners`."""
+
+    def __init__(self, mesh: Mesh, volumes: Reals, corners: Indices) -> None:
+        self._mesh, cells = mesh, cell_blocks(len(volumes), corners.max() + 1)
+        self._points = mesh.simplices[cells].transpose(0, 2, 1).copy()
+        padded = np.append(volumes, np.zeros(cells.size - len(volumes)))
+        self.tiling = block_tiling(corners, padded.reshape(cells.shape))
+
+    def _summed(self, at_corners: Reals) -> Reals:
+        return np.bincount(self._points.ravel(), at_corners.ravel(), self._mesh.shape[0])
+
+
+class MeshCorners(_Blocks):
     """The `Elements` that are the mesh's own simplices."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self._mesh = mesh
-        self.tiling = block_tiling(np.arange(mesh.simplices.shape[1])[None], mesh.volumes)
+        super().__init__(mesh, mesh.volumes, np.arange(mesh.simplices.shape[1])[None])
 
-    def sample(self, values: Reals) -> Reals:
-        return values[:, self._mesh.simplices.ravel()]
+    def sample(self, values: Reals, factors: Sequence[Reals] = ()) -> Reals:
+        return np.take(math.prod(factors, start=values), self._points.ravel(), axis=1)
 
     def spread(self, weights: Reals) -> Reals:
-        points = self._mesh.simplices.ravel()
-        return np.array([np.bincount(points, row, self._mesh.shape[0]) for row in weights])
+        return np.array([self._summed(row) for row in weights])
 
 
-class MeshRefinement:
+class MeshRefinement(_Blocks):
     """The `Elements` that cut each edge of the mesh into `cuts` pieces.
 
     On a simplex with the barycentric coordinates λ, the reconstruction is the cubic
     Σ λ_i f_i + Σ t_ij λ_i λ_j (1 + λ_i − λ_j) / 2, where t_ij = ∇f_i · (x_j − x_i) − (f_j − f_i).
-    It is continuous, and has the given `gradient` at each corner.
+    It is continuous, and has the given `gradient` at each corner. A shift on each simplex then
+    gives the linear pieces its mean.
     """
 
-    def __init__(self, mesh: Mesh, gradient: csr_array, cuts: int, doubt=None) -> None:
-        self._mesh, self._gradient, self._corners = mesh, gradient, MeshCorners(mesh)
-        size = mesh.simplices.shape[1]
-        corners, self._shapes = _subdivision(size, cuts)
-        self.tiling = block_tiling(corners, mesh.volumes)
-        places = mesh.points[mesh.simplices]
+    def __init__(self, mesh: Mesh, volumes: Reals, gradient: csr_array, cuts: int) -> None:
+        self._gradient, self._cut = gradient, _subdivision(mesh.simplices.shape[1], cuts)
+        super().__init__(mesh, volumes, self._cut.corners)
+        places = mesh.points[self._points]
         self._places = places - places[:, :1]
 
-    def sample(self, values: Reals) -> Reals:
-        simplices = self._mesh.simplices
-        fine = np.empty((len(values), len(simplices), self._shapes.shape[1]))
+    def sample(self, values: Reals, factors: Sequence[Reals] = ()) -> Reals:
+        common = math.prod(map(self._cubic, factors))
+        fine = np.empty(
+            (len(values), len(self._points), *self._cut.shift.shape, self._points.shape[2])
+        )
         for row, out in zip(values, fine, strict=True):
-            # Without its offset a constant is zero, and stays exactly constant.
-            own = row - row[0]
-            slopes = (self._gradient @ own).reshape(self._mesh.points.shape)[simplices]
-            rises = (slopes @ self._places.transpose(0, 2, 1)).reshape(len(simplices), -1)
-            np.matmul(np.hstack([own[simplices], rises]), self._shapes, out=out)
-            out += row[0]
+            np.multiply(self._cubic(row), common, out=out)
+            out += (self._cut.shift @ (out - out[:, :1]))[:, None]
         return fine.reshape(len(values), -1)
 
     def spread(self, weights: Reals) -> Reals:
-        count, size = self._mesh.simplices.shape
+        count, size, cells = self._points.shape
+        shapes = self._cut.shapes + self._cut.shift @ self._cut.shapes
         points = np.empty((len(weights), *self._mesh.shape))
         for row, out in zip(weights, points, strict=True):
-            nodes = row.reshape(count, -1) @ self._shapes.T
-            slopes = nodes[:, size:].reshape(count, size, size) @ self._places
-            at_points = self._corners.spread(slopes.reshape(count * size, -1).T)
-            out[:] = self._corners.spread(nodes[:, :size].reshape(1, -1))[0]
-            out += self._gradient.T @ at_points.T.ravel()
+            nodes = shapes.T @ row.reshape(count, -1, cells)
+            rises = nodes[:, size:].reshape(count, size, size, cells)
+            slopes = np.einsum("bijc,bjcx->xbic", rises, self._places)
+            out[:] = self._gradient.T @ np.column_stack([self._summed(s) for s in slopes]).ravel()
+            out += self._summed(nodes[:, :size])
         return points
+
+    def _cubic(self, values: Reals) -> Reals:
+        """Return the reconstruction as [block, vertex, cell]."""
+        # Without its offset a constant is zero, and stays exactly constant.
+        own = values - values[0]
+        rises = self._rises(own).reshape(len(self._points), -1, self._points.shape[2])
+        fine: Reals = self._cut.shapes @ np.hstack([own[self._points], rises]) + values[0]
+        return fine
+
+    def _rises(self, values: Reals) -> Reals:
+        """Return ∇f_i · x_j as [block, i, j, cell]."""
+        slopes = (self._gradient @ values).reshape(self._mesh.points.shape)[self._points]
+        rises: Reals = np.einsum("bicx,bjcx->bijc", slopes, self._places)
+        return rises
+
+
+class _Doubtful(MeshRefinement):
+    """Raises what the mesh does not resolve, so that a peak on one sample shows as an error."""
+
+    def _cubic(self, values: Reals) -> Reals:
+        # Along an edge, the mean slope at the ends gives the rise of any quadratic.
+        own = values - values[0]
+        rises, corners = self._rises(own), own[self._points]
+        ahead = rises - np.einsum("biic->bic", rises)[:, :, None] - corners[:, None]
+        ahead += corners[:, :, None]
+        mismatch = np.abs(ahead - ahead.transpose(0, 2, 1, 3)).mean(axis=2) / 2
+        counts = np.maximum(self._summed(np.ones(mismatch.shape)), 1)
+        return super()._cubic(values + _DOUBT * self._summed(mismatch) / counts)
+
+
+def _curved_volumes(mesh: Mesh, normals: Reals) -> Reals:
+    """Return the measure as a smooth surface through the points would share it among facets."""
+    if mesh.simplices.shape[1] > mesh.points.shape[1]:
+        return mesh.volumes
+    corners = normals[mesh.simplices]
+    # On a sphere, a triangle exceeds its facet by the sum of its sides' squared angles, over 24.
+    turns = 1 - (corners * np.roll(corners, 1, axis=1)).sum(axis=-1) ** 2
+    curved: Reals = mesh.volumes * (1 + turns.sum(axis=1) / 24)
+    return curved * (mesh.volumes.sum() / curved.sum())
+
+
+class _Subdivision(NamedTuple):
+    """Equal pieces of a simplex (Freudenthal's).
+
+    Attributes
+    ----------
+    corners : the vertices of each piece.
+    shapes : [vertex, node], the cubics that multiply each f_i and then each ∇f_i · x_j.
+    shift : weights on the vertices that give a cubic's mean less that of the linear pieces.
+    """
+
+    corners: Indices
+    shapes: Reals
+    shift: Reals
 
 
 @lru_cache(maxsize=16)
-def _subdivision(size: int, cuts: int) -> tuple[Indices, Reals]:
-    """Cut a simplex of `size` corners into equal ones (Freudenthal).
-
-    Return corners[piece, corner], and shapes[node, vertex]: the values at their vertices of the
-    cubics that multiply f_i, then ∇f_i · x_j.
-    """
+def _subdivision(size: int, cuts: int) -> _Subdivision:
     dimension = size - 1
     cells = np.indices((cuts,) * dimension).reshape(dimension, -1).T
     pieces = cells[:, None, None] + cell_simplices(np.ones(dimension, np.intp))
@@ -112,8 +174,12 @@ def _subdivision(size: int, cuts: int) -> tuple[Indices, Reals]:
     shapes = np.vstack([shares, np.zeros((size * size, len(vertices)))])
     for i, j in itertools.permutations(range(size), 2):
         bulge = shares[i] * shares[j] * (1 + shares[i] - shares[j]) / 2
-        # The shift gives the linear pieces the cubic's own mean.
-        bulge += 1 / (2 * size * (size + 1)) - bulge[corners].mean()
         shapes[[size + size * i + j, i]] += bulge
         shapes[[size + size * i + i, j]] -= bulge
-    return corners, shapes
+    # Each bulge has the mean 1 / 2n(n + 1) on a simplex of n corners, and each λ the mean 1 / n.
+    edges = np.array([(i, j) for i, j in itertools.permutations(range(size), 2)]).T
+    first, second = shares[edges]
+    basis = np.vstack([shares, first * second * (1 + first - second) / 2])
+    means = np.repeat([1 / size, 1 / (2 * size * (size + 1))], [size, len(first)])
+    shift = np.linalg.lstsq(basis, means - basis[:, corners].mean(axis=(1, 2)))[0]
+    return _Subdivision(corners, shapes.T.copy(), shift)

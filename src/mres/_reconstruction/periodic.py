@@ -15,6 +15,8 @@ DEGREES = (3, 5, 9, 21)
 _BLOCK = 1 << 20
 # Along longer lines, Fourier transforms are faster than a matrix.
 _LONGEST_MATRIX = 256
+# Every sheet and every slab of a grid needs the same matrices. Those up to this size are kept.
+_LARGEST_CACHED = 1 << 14
 
 
 def on_axes(zone: Zone, samples: Reals, axes: Sequence[Reals], degree: int) -> Reals:
@@ -39,7 +41,9 @@ def at_points(zone: Zone, samples: Reals, k: Reals, degree: int) -> Reals:
 def axis_matrices(zone: Zone, axes: Sequence[Reals], degree: int) -> list[Reals]:
     """Return for each axis the cardinal splines, as matrix[coordinate, sample]."""
     return [
-        _cardinal(count, k * count - shift, degree)
+        (_cached_cardinal if count * len(k) <= _LARGEST_CACHED else _cardinal)(
+            count, (k * count - shift).tobytes(), degree
+        )
         for count, shift, k in zip(zone.shape, zone.shift, axes, strict=True)
     ]
 
@@ -81,7 +85,8 @@ def _roughness(count: int, degree: int) -> Reals:
     return spectrum / (np.fft.irfft(spectrum, count)[0] or 1)
 
 
-def _cardinal(count: int, x: Reals, degree: int) -> Reals:
+def _cardinal(count: int, coordinates: bytes, degree: int) -> Reals:
+    x = np.frombuffer(coordinates)
     # Each distinct place within a step is worked out once, and rolled to where it is needed.
     step = np.floor(x + 1e-12)
     places, which = np.unique(np.maximum(x - step, 0).round(14), return_inverse=True)
@@ -89,6 +94,9 @@ def _cardinal(count: int, x: Reals, degree: int) -> Reals:
     rows = np.fft.irfft(spectra, count)
     rows[places == 0] = np.arange(count) == 0
     return rows[which[:, None], (np.arange(count) - step.astype(np.intp)[:, None]) % count]
+
+
+_cached_cardinal = lru_cache(maxsize=256)(_cardinal)
 
 
 @lru_cache(maxsize=64)

@@ -7,7 +7,7 @@ Cross-validation chooses the run, and the degree of the spline.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from mres._reconstruction.periodic import DEGREES, at_points, leave_one_out, mis
 from mres._support.arrays import Indices, Reals
 from mres._support.warn import warn
 
-_LONGEST_RUN = 6
+# Any run up to the first length is tried, and a whole group of touching sheets up to the second.
+_LONGEST_RUN, _LARGEST_GROUP = 6, 10
 # Schemes are scored on about this many samples along each axis.
 _SCORED = 768
 # Empirical: each further sheet in a run must cut the miss by this factor to be worth its cost.
@@ -26,6 +27,9 @@ _GAIN = 1.05
 _SAME = 1e-7
 # A mean miss of this share of a sheet's range means that the grid is too coarse.
 _TOO_UNCERTAIN = 0.05
+
+
+Interpolation: TypeAlias = Callable[[Reals, int], Reals]
 
 
 class Scheme(NamedTuple):
@@ -54,14 +58,17 @@ class Sheets:
 
     def on(self, axes: Sequence[Reals], sheets: Sequence[int] | None = None) -> Reals:
         """Return level[sheet, *grid] on the product of the coordinates `axes`."""
-        return self._evaluate(lambda terms, degree: on_axes(self.zone, terms, axes, degree), sheets)
+        return self.prepared(sheets)(axes)
+
+    def prepared(self, sheets: Sequence[int] | None) -> Callable[[Sequence[Reals]], Reals]:
+        """Return `on` for some sheets, as a function that is cheap to call many times."""
+        evaluate = self._evaluator(sheets)
+        return lambda axes: evaluate(lambda terms, degree: on_axes(self.zone, terms, axes, degree))
 
     def at(self, k: Reals, sheets: Sequence[int] | None = None) -> Reals:
         """Return level[sheet, ...] at the points k[..., axis]."""
-        points = k.reshape(-1, k.shape[-1])
-        levels = self._evaluate(
-            lambda terms, degree: at_points(self.zone, terms, points, degree), sheets
-        )
+        points, evaluate = k.reshape(-1, k.shape[-1]), self._evaluator(sheets)
+        levels = evaluate(lambda terms, degree: at_points(self.zone, terms, points, degree))
         return levels.reshape(len(levels), *k.shape[:-1])
 
     def rival(self) -> "Sheets":
@@ -82,14 +89,35 @@ class Sheets:
         return degree if len(run) == 1 else DEGREES[0]
 
     def doubts(self, group: Sequence[int]) -> Reals:
-        """Return the largest miss in cross-validation at each sample of a group's sheets."""
+        """Return the size of the largest miss in cross-validation at each sample of a group."""
+        return np.abs(self.signed_doubts(group))
+
+    def signed_doubts(self, group: Sequence[int]) -> Reals:
+        """As `doubts`, positive where the sample lies above what the others predict."""
         run, degree = self.schemes[group[0]]
         terms, places = _to_terms(self.samples[list(run)]), [self.places[n] for n in group]
         own = self.samples[[run[place] for place in places]]
         largest = np.zeros(own.shape)
         for miss in misses(self.zone, terms, degree):
-            np.maximum(largest, np.abs(_to_roots(terms - miss)[places] - own), out=largest)
+            off = own - _to_roots(terms - miss)[places]
+            np.copyto(largest, off, where=np.abs(off) > np.abs(largest))
         return largest
+
+    def is_even(self, group: Sequence[int]) -> bool:
+        """Return whether a group is the same on opposite sides of the first sample."""
+        own = self.samples[list(self.schemes[group[0]].run)]
+        axes = tuple(range(1, own.ndim))
+        return bool(np.abs(own - np.roll(np.flip(own, axes), 1, axes)).max() <= _SAME * np.ptp(own))
+
+    def curvatures(self, group: Sequence[int]) -> Reals:
+        """Return the mean size of a group's second differences along each axis."""
+        own = np.ascontiguousarray(self.samples[list(group)])
+        return np.array(
+            [
+                np.abs(np.roll(own, 1, i) - 2 * own + np.roll(own, -1, i)).mean()
+                for i in range(1, own.ndim)
+            ]
+        )
 
     def check_resolved(self, name: str) -> None:
         """Warn if the grid is too coarse for the sheets, which `name` describes."""
@@ -102,23 +130,26 @@ class Sheets:
                 "Read the error estimate, or supply a finer grid."
             )
 
-    def _evaluate(
-        self, interpolate: Callable[[Reals, int], Reals], sheets: Sequence[int] | None
-    ) -> Reals:
+    def _evaluator(self, sheets: Sequence[int] | None) -> Callable[[Interpolation], Reals]:
         wanted = range(len(self.samples)) if sheets is None else sheets
-        levels = {}
+        polynomials = {}
         for scheme in dict.fromkeys(self.schemes[sheet] for sheet in wanted):
             terms = _to_terms(self.samples[list(scheme.run)])
             # Without its offset a flat sheet is zero, and stays exactly flat.
             offset = terms[0].flat[0]
             terms[0] -= offset
-            terms = interpolate(terms, scheme.degree)
-            terms[0] += offset
-            roots = _to_roots(terms)
-            levels |= {n: roots[self.places[n]] for n in wanted if self.schemes[n] == scheme}
-        if len(wanted) == 1:
-            return levels[wanted[0]][None]
-        return np.stack([levels[sheet] for sheet in wanted])
+            polynomials[scheme] = terms, offset
+
+        def evaluate(interpolate: Interpolation) -> Reals:
+            roots = {}
+            for scheme, (terms, offset) in polynomials.items():
+                fine = interpolate(terms, scheme.degree)
+                fine[0] += offset
+                roots[scheme] = _to_roots(fine)
+            levels = [roots[self.schemes[sheet]][self.places[sheet]] for sheet in wanted]
+            return levels[0][None] if len(levels) == 1 else np.stack(levels)
+
+        return evaluate
 
 
 def reconstruct_sheets(zone: Zone, samples: Reals) -> Sheets:
@@ -138,7 +169,7 @@ def reconstruct_sheets(zone: Zone, samples: Reals) -> Sheets:
 
 
 def _runs(samples: Reals) -> tuple[list[int], list[tuple[int, ...]]]:
-    """Return the first sheet that each one repeats, and the runs worth trying, shortest first."""
+    """Return the first sheet that each one repeats, and the runs worth trying."""
     twin, joined = [0], []
     for sheet in range(1, len(samples)):
         below, above = np.array(samples[sheet - 1]), np.array(samples[sheet])
@@ -148,12 +179,12 @@ def _runs(samples: Reals) -> tuple[list[int], list[tuple[int, ...]]]:
         if not same:
             joined.append(-_SAME * span <= gap.min() < span / 2)
     distinct = sorted(set(twin))
-    return twin, [
-        tuple(distinct[first : first + length])
-        for length in range(1, _LONGEST_RUN + 1)
-        for first in range(len(distinct) - length + 1)
-        if all(joined[first : first + length - 1])
-    ]
+    runs = []
+    for group in np.split(distinct, np.flatnonzero(np.logical_not(joined)) + 1):
+        lengths = [n for n in range(1, len(group) + 1) if n <= _LONGEST_RUN]
+        lengths += [len(group)] * (_LONGEST_RUN < len(group) <= _LARGEST_GROUP)
+        runs += [group[first : first + n] for n in lengths for first in range(len(group) - n + 1)]
+    return twin, [tuple(run.tolist()) for run in runs]
 
 
 def _scored_lines(samples: Reals, axis: int) -> Reals:

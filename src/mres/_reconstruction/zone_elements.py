@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial, reduce
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mres._grids.tiling import lattice_tiling
 from mres._grids.zone import Zone, shortest_diagonal
 from mres._reconstruction.elements import Model
-from mres._reconstruction.periodic import axis_matrices, contract, misses, on_axes
+from mres._reconstruction.periodic import DEGREES, axis_matrices, contract, misses, on_axes
 from mres._reconstruction.sheets import Sheets
 from mres._support.arrays import Indices, Reals
 from mres._support.threads import blocks, map_threads
@@ -21,39 +23,57 @@ _REFINEMENT = {1: (1024, 1 << 16, 1 << 18), 2: (12, 256, 1536), 3: (3.75, 40, 14
 _OFFSETS = (0.25, 0.75)
 # Empirical: the rivals' grids as a share of the finest, and their offsets.
 _RIVAL_SIZES, _RIVAL_OFFSETS = (0.6, 0.52), (0.17, 0.62)
-# Empirical: the second rival raises the samples by this share of their misses in cross-validation.
-_DOUBT = 0.1
+# Empirical: the rivals move the samples by these shares of their misses in cross-validation. A
+# spline of high degree wins where the spectrum falls fast, and then errs far less than it misses.
+_SHARPENED, _RAISED = dict(zip(DEGREES, (0.6, 0.5, 0.3, 0.1), strict=True)), 0.5
 # Fine values are made in slabs of about this many.
 _SLAB = 1 << 17
 
 
-def zone_models(sheets: Sheets, group: Sequence[int], *, refined: bool) -> Iterator[Model]:
+def zone_models(
+    sheets: Sheets, group: Sequence[int], *, refined: bool, weighted: bool = True
+) -> Iterator[Model]:
     """Yield the model of some sheets, then two rivals whose distance from it measures its error.
 
-    The model is `refined`, or else linear between the zone's own points.
+    The model is `refined`, or else linear between the zone's own points. Unless it is to be
+    `weighted` by a residue, it may use the symmetry of the sheets.
     """
-    zone, rival = sheets.zone, sheets.rival()
+    zone = sheets.zone
     sizes = [size for size in zone.shape if size > 1] or [1]
     side = math.prod(sizes) ** (1 / len(sizes))
     growth, fewest, most = _REFINEMENT[len(sizes)]
     if refined:
-        factor = max(1, min(max(growth * side, fewest), most) / side)
-        best = ZoneRefinement(zone, factor, _OFFSETS, sheets.degree(group))
-        yield Model(best, best.linearised(lambda axes: sheets.on(axes, group), len(group)))
+        factor = _along_axes(sheets, group, min(max(growth * side, fewest), most) / side)
+        offsets = _OFFSETS[:1] if not weighted and sheets.is_even(group) else _OFFSETS
+        best = ZoneRefinement(zone, factor, offsets, sheets.degree(group))
+        yield Model(best, best.linearised(sheets.prepared(group), len(group)))
     else:
-        factor = max(1 / _RIVAL_SIZES[0], fewest / side)
+        factor = np.full(len(zone.shape), max(1 / _RIVAL_SIZES[0], fewest / side))
         corners = ZoneCorners(zone)
         yield Model(corners, corners.sample(sheets.samples[list(group)]))
 
-    first = ZoneRefinement(zone, factor * _RIVAL_SIZES[0], _RIVAL_OFFSETS[:1], rival.degree(group))
-    yield Model(first, first.linearised(lambda axes: rival.on(axes, group), len(group)))
+    # One rival takes other splines and sharpens what they round off; the other raises it.
+    doubts = _SHARPENED[sheets.schemes[group[0]].degree] * sheets.signed_doubts(group)
+    kinds = (ZoneRefinement, sheets.rival(), doubts), (_Doubtful, sheets, _RAISED * np.abs(doubts))
+    for (kind, own, change), size, offset in zip(kinds, _RIVAL_SIZES, _RIVAL_OFFSETS, strict=True):
+        rival = kind(zone, factor * size, [offset], own.degree(group))
+        changed = partial(_changed, own.prepared(group), zone, change)
+        yield Model(rival, rival.linearised(changed, len(group)))
 
-    degree, doubts = sheets.degree(group), _DOUBT * sheets.doubts(group)
-    second = _Doubtful(zone, factor * _RIVAL_SIZES[1], _RIVAL_OFFSETS[1:], degree)
-    levels = second.linearised(
-        lambda axes: sheets.on(axes, group) + on_axes(zone, doubts, axes, 3), len(group)
-    )
-    yield Model(second, levels)
+
+def _along_axes(sheets: Sheets, group: Sequence[int], factor: float) -> Reals:
+    """Share a refinement among the axes, so that the sheets curve alike over a step along each."""
+    curvatures, extended = sheets.curvatures(group), _extended_axes(sheets.zone)[0]
+    shares = np.sqrt(np.maximum(curvatures / (curvatures.max() or 1), 1 / 64))
+    # In steps of √2, so that axes that are nearly alike are treated alike.
+    shares = 2 ** (np.round(2 * np.log2(shares)) / 2)
+    return np.maximum(1, factor * shares / shares[extended].prod() ** (1 / len(extended)))
+
+
+def _changed(
+    function: Callable[[list[Reals]], Reals], zone: Zone, change: Reals, axes: list[Reals]
+) -> Reals:
+    return function(axes) + on_axes(zone, change, axes, DEGREES[0])
 
 
 class ZoneCorners:
@@ -65,9 +85,9 @@ class ZoneCorners:
         self._sizes = tuple(zone.shape[axis] for axis in axes)
         self.tiling = lattice_tiling(self._sizes, diagonal)
 
-    def sample(self, values: Reals) -> Reals:
-        widths = [(0, 0), *[(0, 1)] * len(self._sizes)]
-        padded = np.pad(values.reshape(-1, *self._sizes), widths, mode="wrap")
+    def sample(self, values: Reals, factors: Sequence[Reals] = ()) -> Reals:
+        product = math.prod(factors, start=values).reshape(-1, *self._sizes)
+        padded = np.pad(product, [(0, 0), *[(0, 1)] * len(self._sizes)], mode="wrap")
         return padded.reshape(len(values), -1)
 
     def spread(self, weights: Reals) -> Reals:
@@ -82,20 +102,25 @@ class ZoneCorners:
 class ZoneRefinement:
     """The `Elements` on grids that are `factor` times finer, one for each of the `offsets`.
 
+    The factor, and each offset in fine steps, is one number or one for each axis.
+
     Linear interpolation blurs a function by δ²/24 along each edge direction of the cell and along
     its diagonal. The vertex values undo that, which makes the simplices right on average to h⁴.
     """
 
-    def __init__(self, zone: Zone, factor: float, offsets: Sequence[float], degree: int) -> None:
+    def __init__(
+        self, zone: Zone, factor: ArrayLike, offsets: Sequence[ArrayLike], degree: int
+    ) -> None:
         self._zone, self._degree = zone, degree
         self._extended, self._diagonal = _extended_axes(zone)
-        self._sizes = tuple(max(2, round(factor * zone.shape[axis])) for axis in self._extended)
+        sizes = np.multiply(factor, zone.shape)[self._extended]
+        self._sizes = tuple(max(2, round(size)) for size in sizes)
         self.tiling = lattice_tiling(self._sizes, self._diagonal, len(offsets))
         self._grids = []
         for offset in offsets:
-            axes = list(zone.axes)
+            axes, steps = list(zone.axes), np.broadcast_to(offset, len(zone.shape))
             for axis, size, sign in zip(self._extended, self._sizes, self._diagonal, strict=True):
-                axes[axis] = axes[axis][0] + (np.arange(-1, size + 2) + sign * offset) / size
+                axes[axis] = axes[axis][0] + (np.arange(-1, size + 2) + sign * steps[axis]) / size
             self._grids.append(axes)
 
     def linearised(self, function: Callable[[list[Reals]], Reals], columns: int) -> Reals:
@@ -114,10 +139,14 @@ class ZoneRefinement:
         map_threads(fill, [(copy, slab) for copy in range(len(self._grids)) for slab in slabs])
         return values.reshape(columns, -1)
 
-    def sample(self, values: Reals) -> Reals:
-        return self.linearised(
-            lambda axes: on_axes(self._zone, values, axes, self._degree), len(values)
-        )
+    def sample(self, values: Reals, factors: Sequence[Reals] = ()) -> Reals:
+        def product(axes: list[Reals]) -> Reals:
+            first, *others = (
+                on_axes(self._zone, f, axes, self._degree) for f in (values, *factors)
+            )
+            return math.prod(others, start=first)
+
+        return self.linearised(product, len(values))
 
     def spread(self, weights: Reals) -> Reals:
         fine = weights.reshape(len(weights), -1, *(size + 1 for size in self._sizes))
@@ -133,9 +162,13 @@ class ZoneRefinement:
 class _Doubtful(ZoneRefinement):
     """Raises what the grid does not resolve, so that a peak on one sample shows as an error."""
 
-    def sample(self, values: Reals) -> Reals:
-        unresolved = np.max([np.abs(miss) for miss in misses(self._zone, values, self._degree)], 0)
-        return super().sample(values + _DOUBT * unresolved)
+    def sample(self, values: Reals, factors: Sequence[Reals] = ()) -> Reals:
+        return super().sample(self._raised(values), [self._raised(factor) for factor in factors])
+
+    def _raised(self, values: Reals) -> Reals:
+        unresolved = reduce(np.maximum, map(np.abs, misses(self._zone, values, self._degree)))
+        raised: Reals = values + _RAISED * _SHARPENED[self._degree] * unresolved
+        return raised
 
 
 def _extended_axes(zone: Zone) -> tuple[list[int], Indices]:

@@ -1,5 +1,6 @@
 """The methods "high-order" and "mres" on a `Zone` or a `Mesh`."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -54,25 +55,21 @@ def integral(
 ) -> Estimate:
     """Return [frequency, column] for R = residue[column, *grid] × Π factors on one model."""
     flat = residue.reshape(len(residue), -1)
-    sizes, common = np.ones(len(flat)), None
-    for factor in factors:
-        size = np.abs(factor).max()
-        if np.ptp(factor):
-            fine = elements.sample(factor[None] / size)[0]
-            common = fine if common is None else common * fine
-        sizes *= size if np.ptp(factor) else factor.flat[0]
+    # Each column and each factor is scaled to size 1, and the constant ones cost nothing.
+    varying = [factor / np.abs(factor).max() for factor in factors if np.ptp(factor)]
+    size = math.prod(np.abs(f).max() if np.ptp(f) else f.flat[0] for f in factors)
     if not np.ptp(flat, axis=1).any():
-        sizes *= flat[:, 0]
-        parts = [level.transform(None if common is None else common[:, None], z)]
+        sizes = size * flat[:, 0]
+        fine = elements.sample(varying[0][None], varying[1:]) if varying else None
+        parts = [level.transform(fine, z)]
     else:
         largest = np.abs(flat).max(axis=1)
-        sizes *= largest
+        sizes = size * largest
         scaled = (flat / np.where(largest > 0, largest, 1)[:, None]).reshape(residue.shape)
-        parts = []
-        for columns in blocks(len(flat), _VALUES_AT_ONCE // _vertex_count(elements)):
-            fine = elements.sample(scaled[columns])
-            fine *= 1 if common is None else common
-            parts.append(level.transform(np.ascontiguousarray(fine.T), z))
+        parts = [
+            level.transform(elements.sample(scaled[columns], varying), z)
+            for columns in blocks(len(flat), _VALUES_AT_ONCE // _vertex_count(elements))
+        ]
     value, error = (np.hstack(arrays) for arrays in zip(*parts, strict=True))
     return Estimate(scaled_by(value, sizes), scaled_by(error, np.abs(sizes)).real)
 

@@ -98,7 +98,7 @@ def fermi_level(
     if wanted.ndim or not 0 <= wanted <= energies.shape[-1]:
         raise ValueError(
             f"filling is {filling!r}, but the bands hold 0 to {energies.shape[-1]} states per cell "
-            "and per spin. Give one number in that range: half of the electrons, if spins are paired."
+            "and per spin. Give one number in that range: half the electrons, if spins are paired."
         )
     # The reconstruction may reach beyond the samples.
     margin = np.ptp(energies) + 1e-9 * np.abs(energies).max() + 1e-300

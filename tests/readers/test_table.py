@@ -50,6 +50,13 @@ def test_a_wide_table_has_numbers_in_its_header(corner):
     assert_array_equal(table.matrix(allow_infinite=True), [[1, 2, np.inf], [4, 5, 6]])
 
 
+def test_a_wide_table_may_have_several_names_and_headings():
+    text = b"Run 3,,,\ntheta,g,0.1,0.2\nlevel,,7,8\n1,2,3,4\n5,6,7,8\n9,8,7,6\n"
+    table = read_or_refuse(read_table, text, "t.csv")
+    assert [heading.cells[0] for heading in table.headings] == ["Run 3", "theta", "level"]
+    assert table.lines == [4, 5, 6]
+
+
 @pytest.mark.parametrize(
     ("text", "want"), [("1\t1,234.5\n2\t0.5", 1234.5), ("1;1.234,5\n2;0,5", 1234.5)]
 )

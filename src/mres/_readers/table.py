@@ -199,11 +199,10 @@ class _Shape(NamedTuple):
         start, stop = next(whole, 0), len(cells)
         while start and self._is_damaged_row(cells[start - 1]):
             start -= 1
-        corner, *labels = cells[start]
-        if self.numeric[0] == 0 and len(labels) > 1 and start + 1 < stop:
-            is_word = not is_number(corner) and not corner.lstrip("+-.")[:1].isdigit()
-            is_first = not start or not self.has_width(cells[start - 1])
-            start += is_word and is_first and all(map(is_number, labels))  # a wide table's header
+        # A wide table has numbers in its header, and may have more such lines under that.
+        if self.numeric[0] == 0 and not (start and _filled(cells[start - 1]) == self.filled):
+            while start + 1 < stop and _is_wide_heading(cells[start]):
+                start += 1
         while stop > start + 1 and self._is_remark(cells[stop - 1]):
             stop -= 1
         return start, stop
@@ -228,6 +227,13 @@ class _Shape(NamedTuple):
             remedy = "Remove the extra cells, or quote a cell that holds the separator."
         count = f"{len(row)} cell{'s' * (len(row) != 1)}"
         return f"has {count}, but the other rows have {self.width}. {remedy}"
+
+
+def _is_wide_heading(row: list[str]) -> bool:
+    """Whether a line is names and then numbers, as in ``theta, level, 0.1, 0.2``."""
+    named = next((i for i, cell in enumerate(row) if cell.lstrip("+-.")[:1].isdigit()), len(row))
+    labels = row[named : _filled(row)]
+    return named > 0 and not any(map(is_number, row[:named])) and len(labels) > 1
 
 
 def _heading(line: Line, delimiter: str, width: int, shape: _Shape) -> Heading:

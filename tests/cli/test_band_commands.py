@@ -88,6 +88,7 @@ def test_raman_on_a_model(cli, tmp_path):
         (["dos", SQUARE, "--filling", 0.4, "--mu", 0], "Use one of them"),
         (["dos", EXAMPLES / "bi2212.csv", "--gap", 1], "--gap is for bands"),
         (["dos", EXAMPLES / "bi2212.csv", "--projected"], "--projected needs"),
+        (["info", EXAMPLES / "square.win"], "Give the _hr.dat"),
         (["info", EXAMPLES / "absent.bxsf"], "There is no file"),
     ],
 )

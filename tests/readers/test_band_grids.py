@@ -119,6 +119,16 @@ def test_spellings_of_numbers(read, written, value):
     assert read("a.frmsf", "\n".join(lines)).energies[0, 0, 0, 0] == value
 
 
+@given(
+    values=st.lists(st.floats(-999, 999), min_size=8, max_size=8),
+    style=st.sampled_from(["{:.2f}", "{:8.4f}", "{:.5E}", "{:+.3e}", "{:.7f}"]),
+)
+def test_fields_that_run_together(read, values, style):
+    fields = [style.format(round(value, 9)) for value in values]
+    text = f"2 2 2 1 1\n1 0 0 0 1 0 0 0 1\n{''.join(fields)}\n"
+    assert read("a.frmsf", text).energies.ravel().tolist() == [*map(float, fields)]
+
+
 @pytest.mark.parametrize("scalars", range(4))
 @pytest.mark.parametrize("switch", range(3))
 def test_frmsf_samples_lie_where_the_zone_says(read, switch, scalars):

@@ -1,5 +1,6 @@
 """``mres dos``."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -41,6 +42,8 @@ def dos(
     scheduler: options.Scheduler = None,
 ) -> None:
     """The density of states of bands, or of a superconductor from its gap."""
+    import numpy as np
+
     check_targets(output, plot, file)
     source = bands.load(
         file,
@@ -69,7 +72,7 @@ def dos(
             axes.legend()
 
     def compute(method: str) -> "mres.Spectrum":
-        return mres.dos(
+        spectrum = mres.dos(
             source,
             energies,
             eta=eta,
@@ -78,6 +81,9 @@ def dos(
             binned=binned,
             executor=executor,
         )
+        if scalars is None:
+            return spectrum
+        return replace(spectrum, coordinates={"projection": 1 + np.arange(len(scalars))})
 
     with running(workers, scheduler, output) as executor:
         spectra = by_method(compute, method, compare)

@@ -18,6 +18,7 @@ _ENDINGS = {
     "bxsf": r"[._]bxsf(\.band-?\d+)?",
     "frmsf": r"\.frmsf",
     "wannier": r"(^|_)hr\.dat",
+    "companion": r"(_wsvec\.dat|\.win|\.wout)",
     "arrays": r"\.np[yz]",
 }
 
@@ -51,7 +52,9 @@ def read(
     decimal : a table's decimal mark, "." or ",", where it is in doubt.
     """
     path = Path(path).expanduser()
-    kind = file_kind(path)
+    kind = _kind(path)
+    if kind == "companion":
+        raise ValueError(f"{path} only accompanies a Wannier90 model. Give the _hr.dat beside it.")
     if kind == "table":
         from mres._readers.patches import read_patches
 
@@ -86,7 +89,6 @@ def read(
     return read_band_arrays(path, unit or "")
 
 
-def file_kind(path: Path) -> str:
-    """Return "bxsf", "frmsf", "wannier", "arrays" or "table"."""
+def _kind(path: Path) -> str:
     name = path.name.lower().removesuffix(".gz")
     return next((kind for kind, end in _ENDINGS.items() if re.search(f"{end}$", name)), "table")

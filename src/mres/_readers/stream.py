@@ -13,14 +13,14 @@ from mres._support.arrays import Mask, Reals
 
 _CHARACTERS_AT_ONCE = 1 << 18
 _LARGEST_INTEGER = 2**31
-_SPELLINGS = str.maketrans({"d": "e", "D": "e", "−": "-", "\n": " "})
+_SPELLINGS = str.maketrans({"d": "e", "D": "e", "−": "-"})
 _SPACE = re.compile(r"\s")
 # A spreadsheet's #N/A or #DIV/0! is a lost number, and no comment.
 _COMMENT = re.compile(r"(?:#(?![A-Z]+[/!?])|!).*")
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-# Fortran drops the E from an exponent of three digits, as in 0.1234-101.
-_BARE_EXPONENT = re.compile(r"([+-]?[0-9]?\.[0-9]+)([+-][0-9]{3})")
-_DECIMALS = re.compile(r"\.([0-9]*)(?:[eE][+-]?[0-9]+)?$")
+# A sign straight after a digit begins a field, as in 1.5-2.5, or else an exponent of three digits,
+# from which Fortran drops the E, as in 0.1234-101.
+_SIGN = re.compile(r"[+-](?<=[0-9][+-])(?=[0-9]*+\.|([0-9]{3})(?!\S))")
+_JOINED = re.compile(r"\.[0-9eE+-]*+\.\S*")
 
 
 class Stream:
@@ -71,8 +71,8 @@ class Run:
             return self._stream.error(self._stop, message)
         chunk = int(np.searchsorted(self._ends, index, side="right"))
         skipped = index - (int(self._ends[chunk - 1]) if chunk else 0)
-        offset, _ = next(islice(self._fields(*self._chunks[chunk]), skipped, None))
-        return self._stream.error(offset, message)
+        offsets = (offset for offset, values in self._lines(*self._chunks[chunk]) for _ in values)
+        return self._stream.error(next(islice(offsets, skipped, None), self._stop), message)
 
     def take(self, index: int, count: int, what: str) -> Reals:
         """Return `count` values from `index` on, which hold `what`."""
@@ -113,24 +113,19 @@ class Run:
             )
 
     def _convert(self, start: int, stop: int) -> Reals:
-        line = self._stream.text[start:stop].translate(_SPELLINGS)
-        if not line.strip():
-            return np.empty(0)
-        for repair in (str, _part_at_signs):
-            with suppress(ValueError):
-                values = np.loadtxt([repair(line)], comments=None, ndmin=1)
-                if np.isfinite(values).all():
-                    return values
-        return np.array([value for _, value in self._fields(start, stop)], float)
+        values = _parse(self._stream.text[start:stop])
+        if values is None:
+            return np.concatenate([values for _, values in self._lines(start, stop)])
+        return values
 
-    def _fields(self, start: int, stop: int) -> Iterator[tuple[int, float]]:
-        """Yield each number with the offset of its line: slowly, but whatever its spelling."""
+    def _lines(self, start: int, stop: int) -> Iterator[tuple[int, Reals]]:
+        """Yield the offset and the numbers of each line, or refuse the first that has a fault."""
         for line in self._stream.text[start:stop].split("\n"):
-            for word in _COMMENT.sub("", line).split():
-                fields = _split_fields(word.translate(_SPELLINGS))
-                if not fields or not all(abs(float(field)) < np.inf for field in fields):
-                    raise self._stream.error(start, _complaint(word))
-                yield from ((start, float(field)) for field in fields)
+            values = _parse(line)
+            if values is None:
+                word = next((word for word in line.split() if _parse(word) is None), line)
+                raise self._stream.error(start, _complaint(word))
+            yield start, values
             start += len(line) + 1
 
 
@@ -151,28 +146,31 @@ def _chunks(text: str, start: int, stop: int) -> Iterator[tuple[int, int]]:
         start = end
 
 
-def _part_at_signs(text: str) -> str:
-    """Part fields that ran together, as in 1.5-2.5, unless a sign may begin a bare exponent."""
-    if re.search(r"[+-](?<=[0-9.][+-])(?![0-9]*+\.)", text):
-        return text
-    return re.sub(r"-(?<=[0-9]-)", " -", text)
+def _parse(text: str) -> Reals | None:
+    """Return the numbers in a text, or None unless every word of it is a finite number."""
+    line = text.translate(_SPELLINGS)
+    for repair in (str, _repaired):
+        with suppress(ValueError):
+            plain = repair(line).replace("\n", " ")
+            values = np.loadtxt([plain], comments=None, ndmin=1) if plain.strip() else np.empty(0)
+            return values if np.isfinite(values).all() else None
+    return None
 
 
-def _split_fields(word: str) -> list[str]:
-    """Return the numbers in a word: several if fixed-width fields ran together, none if damaged."""
-    if _NUMBER.fullmatch(word):
-        return [word]
-    if bare := _BARE_EXPONENT.fullmatch(word):
-        return [f"{bare[1]}e{bare[2]}"]
-    if all(map(_NUMBER.fullmatch, fields := _part_at_signs(word).split())):
-        return fields
-    last = _DECIMALS.search(word)
-    if not last or len(last[1]) < 2:
-        return []
-    # Fields of one format have as many decimals as the last of them.
-    field = re.compile(rf"[+-]?[0-9]{{0,20}}\.[0-9]{{{len(last[1])}}}(?:[eE][+-][0-9][0-9])?")
-    fields = field.findall(word)
-    return fields if "".join(fields) == word else []
+def _repaired(text: str) -> str:
+    """Drop the comments, and part the fixed-width fields that ran together."""
+    text = _SIGN.sub(lambda sign: " e"[bool(sign[1])] + sign[0], _COMMENT.sub("", text))
+    return _JOINED.sub(_parted, text)
+
+
+def _parted(joined: re.Match[str]) -> str:
+    """Part fields of one format, each of which has as many decimals as the last."""
+    decimals = len(joined[0].rpartition(".")[2].lower().partition("e")[0])
+    if not 2 <= decimals <= 30:
+        return joined[0]
+    return " ".join(
+        re.split(rf"(?<=\.[0-9]{{{decimals}}})(?![eE])|(?<=[eE][+-][0-9][0-9])", joined[0])
+    )
 
 
 def _complaint(word: str) -> str:

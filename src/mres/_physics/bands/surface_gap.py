@@ -10,6 +10,7 @@ from mres._grids.zone import Zone
 from mres._physics.bands.bands import Bands
 from mres._reconstruction.sheets import reconstruct_sheets
 from mres._support.arrays import Mask, Numbers, Reals, numbers
+from mres._support.warn import warn
 
 Gap: TypeAlias = ArrayLike | Callable[[Reals], ArrayLike]
 # The gap on a band at k[point, axis]; the flag asks for a rival interpolation.
@@ -38,6 +39,8 @@ def gap_on_bands(bands: Bands, gap: Gap, fermi_energy: float) -> GapOnBand:
 
     def interpolated(band: int, k: Reals, rival: bool) -> Numbers:
         values = given[..., band]
+        if missing[..., band].all() and not rival:
+            warn(f"The gap is zero at every sample of band {band}. Widen its Fermi window.")
         if missing[..., band].any():
             values = _continued(values, missing[..., band])
         real = _between(bands.zone, values.real, k, rival)

@@ -72,7 +72,7 @@ def test_a_sphere_in_every_dimension(dimensions):
         level=radius_squared,
         form=forms.Delta(),
         residue=True,
-        level_calls=1 << (12 + dimensions),
+        level_calls=1 << (13 + dimensions),
     )
     half = dimensions / 2
     want = np.exp(omega) * (np.pi / 4) ** half * omega ** (half - 1) / gamma(half)
@@ -109,7 +109,7 @@ def test_every_form(form, exact, eta):
     omega, points = np.array([1.3, 1.6]), np.random.default_rng(2).random((400, 2)) * [1, 2]
     values = (1 + omega[:, None] * points[:, 1]) * form(omega[:, None] + 1j * eta, points.sum(1))
     box = {"points": points, "bounds": [(0, 1), (0, 2)], "level": lambda x: x.sum(axis=1)}
-    got = run(values, omega, form=form, eta=eta, level_calls=1 << 15, **box)
+    got = run(values, omega, form=form, eta=eta, level_calls=1 << 16, **box)
     want = np.array([truth(w, complex(w, eta)) for w in omega])
     assert (abs(got.value - (want.real if form.real else want)) < 4 * got.error).all()
     assert (got.error < 0.03 * abs(want)).all()
@@ -134,8 +134,16 @@ def test_a_sample_on_the_singularity_may_be_infinite():
     x = (np.arange(200) + 0.5) / 200
     with np.errstate(divide="ignore"):
         values = 2 / (x[60] - x)
-    got = run(values, x[60], points=x, bounds=[(0, 1)], level=lambda x: x[:, 0])
+    got = run(values, x[60], points=x, bounds=(0, 1), level=np.ravel, level_calls=1 << 17)
     assert_allclose(got.value, 2 * np.log(x[60] / (1 - x[60])) - 2j * np.pi, rtol=1e-3)
+
+
+def test_more_samples_than_the_fit_uses_still_count():
+    few, many = (
+        run(lambda z, k: green(z, k, 3), points=n, level_calls=1 << 17) for n in (999, 40000)
+    )
+    assert (abs(many.value - green_truth(OMEGA)) < 4 * many.error).all()
+    assert np.median(many.error / few.error) < 0.35
 
 
 def test_a_flat_level():

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mres._forms.base import Form
 from mres._results.spectrum import Spectrum
 from mres._rules.scattered import REPLICATES, ScatteredRule, sobol
-from mres._support.arrays import Complexes, Mask, Numbers, Reals, frequencies, numbers, reals
+from mres._support.arrays import Complexes, Numbers, Reals, frequencies, numbers, reals
 from mres._support.executors import Executor, map_parts
 from mres._support.warn import warn
 
@@ -99,7 +99,7 @@ def monte_carlo(
     value, error = np.zeros((len(z), math.prod(batch)), complex), np.zeros(0)
     if value.size:
         columns = samples.reshape(value.shape[1], -1, len(given)).T
-        value, error = rule.mean(columns if residue else _divide(columns, rule, z), z)
+        value, error = rule.mean(columns if residue else rule.residue(columns, z), z)
     value, error = (part.T.reshape(batch + omega.shape) * size.prod() for part in (value, error))
     settings = {"method": "monte-carlo", "eta": float(eta), "form": repr(form), "points": len(unit)}
     real = form.real and not np.iscomplexobj(samples)
@@ -211,41 +211,3 @@ def _samples(
     parts = np.array_split(points.copy(), REPLICATES)
     found = map_parts(partial(values, *leading), parts, executor)
     return np.concatenate([checked(f, len(p)) for f, p in zip(found, parts, strict=True)], axis=-1)
-
-
-def _divide(values: Numbers, rule: ScatteredRule, z: Complexes) -> Numbers:
-    """Return the residue I / s from values[point, frequency, column].
-
-    Where s is zero or infinite, a sample does not tell R, and the integral does not depend on it.
-    The same point at the nearest frequency that does tell stands in, or else the mean.
-    """
-    form = rule.form(z if z.imag.any() else z.real, rule.levels[:, None])
-    with np.errstate(all="ignore"):
-        residue: Numbers = values / form[..., None]
-    known = np.isfinite(form) & (form != 0)
-    stray = ~np.isfinite(residue) & np.isfinite(form)[..., None] & (values != 0)
-    if stray.any():
-        point, frequency, _ = np.argwhere(stray)[0]
-        raise ValueError(
-            f"values is {values[stray][0]:g} at omega = {z[frequency].real:g} where the level is "
-            f"{rule.levels[point]:g}, but {rule.form!r} is {form[point, frequency]:g} there. "
-            "Check that the form and the level are those of the integrand."
-        )
-    if not known.any():
-        raise ValueError(
-            f"{rule.form!r} is zero or infinite at every sample, so the integrand tells nothing. "
-            "Give the residue with residue=True, or use eta > 0."
-        )
-    mean = residue[known].mean(axis=0)
-    for point in np.flatnonzero(~known.all(axis=1)):
-        residue[point] = _nearest(residue[point], z.real, known[point], mean)
-    return residue
-
-
-def _nearest(residue: Numbers, omega: Reals, known: Mask, default: Numbers) -> Numbers:
-    rows = np.flatnonzero(known)
-    if not len(rows):
-        return default
-    rows = rows[np.argsort(omega[rows])]
-    nearest = rows[np.searchsorted((omega[rows[1:]] + omega[rows[:-1]]) / 2, omega)]
-    return np.where(known[:, None], residue, residue[nearest])

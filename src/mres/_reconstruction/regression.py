@@ -9,10 +9,13 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from mres._support.arrays import Indices, Numbers, Reals
+from mres._support.threads import blocks
 
 # Empirical: with fewer samples for each term, the fit swings in corners that hold no sample.
 _SAMPLES_PER_TERM = 10
 _MOST_TERMS = 256
+# Samples after these would hardly improve the fit, and are only compared with it.
+_MOST_FITTED = 8192
 # Terms come in the order of Σ degree^0.7, so that powers of one variable precede mixed products.
 _MIXING = 0.7
 _RIDGE = 1e-6
@@ -29,7 +32,7 @@ class Regression:
 
     Parameters
     ----------
-    x : x[variable, point], in [−1, 1]. One variable may be a function of the others.
+    x : x[variable, point], in [−1, 1] and in random order. One variable may be a function of the others.
     samples : real or complex.
     highest : the highest degree of each variable.
 
@@ -40,6 +43,8 @@ class Regression:
     """
 
     def __init__(self, x: Reals, samples: Numbers, highest: list[int]) -> None:
+        x, x_later = x[:, :_MOST_FITTED], x[:, _MOST_FITTED:]
+        samples, later = samples[:_MOST_FITTED], samples[_MOST_FITTED:]
         count = min(_MOST_TERMS, max(1, len(samples) // _SAMPLES_PER_TERM))
         degrees = np.array(list(islice(_degrees(highest), count)))
         basis, triangle = _orthonormalise(_products(x, degrees))
@@ -55,7 +60,13 @@ class Regression:
         self._degrees = degrees[:used]
         self._coefficients = np.linalg.solve(triangle[:used, :used], directions)
         self.mixing: Numbers = directions.T @ projections * sizes
-        self.residuals: Numbers = _left_out(basis, scaled, projections) * sizes
+        misses = [
+            later[part] - self.modes(x_later[:, part]) @ self.mixing
+            for part in blocks(len(later), _MOST_FITTED)
+        ]
+        self.residuals: Numbers = np.vstack(
+            [_left_out(basis, scaled, projections) * sizes, *misses]
+        )
 
     def modes(self, x: Reals) -> Reals:
         """Return the shared functions as [point, mode]. Their root mean squares are alike."""

@@ -8,7 +8,7 @@ independent replicates then give the result (Lepski's principle).
 
 import numpy as np
 
-from mres._support.arrays import Complexes, Reals
+from mres._support.arrays import Complexes, Indices, Numbers, Reals
 from mres._support.estimate import Estimate
 
 # The powers of δ that extrapolation removes.
@@ -16,6 +16,8 @@ _POWERS = 3
 # Empirical: a step between rungs is bias, and not noise, if it is this many standard errors. Bias
 # that comes after a step that showed none is rare, and must stand out more.
 _SIGNIFICANT, _SURPRISING = 3.0, 5.0
+# A lower rung, with less bias, is taken as well while the noise grows by less than this factor.
+_FREE = 1.2
 
 
 def heights(widest: float, narrowest: float) -> Reals:
@@ -36,9 +38,15 @@ def descend(replicates: Complexes) -> Estimate:
     # The rung after the last biased one may hide a bias of the size of its noise; the next cannot.
     rung = np.max(biased.T * np.arange(2, len(steps) + 2), axis=-1, initial=1).T
     unsettled = np.where(rung > len(steps), np.abs(steps[-1]), 0)
-    chosen = np.minimum(rung, len(steps))[None]
-    value, error = (np.take_along_axis(part, chosen, axis=0)[0] for part in (values, errors))
-    return Estimate(value, np.hypot(error, unsettled))
+    rung = np.minimum(rung, len(steps))
+    error = _at(errors, rung)
+    for lower in range(2, len(values)):
+        rung += (rung == lower - 1) & (errors[lower] <= _FREE * error)
+    return Estimate(_at(values, rung), np.hypot(np.maximum(error, _at(errors, rung)), unsettled))
+
+
+def _at(table: Numbers, rung: Indices) -> Numbers:
+    return np.asarray(np.take_along_axis(table, rung[None], axis=0)[0])
 
 
 def _mean(replicates: Complexes) -> Estimate:

@@ -19,7 +19,7 @@ from mres._forms.base import Form
 from mres._kernels.legendre import ORDER
 from mres._reconstruction.regression import Regression
 from mres._rules.ladder import descend, heights
-from mres._support.arrays import Complexes, Numbers, Reals
+from mres._support.arrays import Complexes, Mask, Numbers, Reals
 from mres._support.estimate import Estimate
 from mres._support.threads import blocks, map_threads
 
@@ -58,17 +58,38 @@ class ScatteredRule:
         self, points: Reals, level: Callable[[Reals], Reals], form: Form, cheap: list[Reals]
     ) -> None:
         fold = np.abs if form.even else np.asarray
-        self.form, self.levels = form, fold(level(points))
+        self.form, self._levels = form, fold(level(points))
         self._points, self._cheap = points, cheap
         self._cheap_levels = [fold(level(part)) for part in cheap]
-        self._edges = leaf_edges(np.concatenate([self.levels, *self._cheap_levels]))
+        self._edges = leaf_edges(np.concatenate([self._levels, *self._cheap_levels]))
         self._range = max(np.ptp(self._edges), 1e-6 * level_scale(self._edges))
+
+    def residue(self, values: Numbers, z: Complexes) -> Numbers:
+        """Return I / s, from values[point, frequency, column]."""
+        form = self.form(z if z.imag.any() else z.real, self._levels[:, None])
+        with np.errstate(all="ignore"):
+            residue: Numbers = values / form[..., None]
+        stray = ~np.isfinite(residue) & np.isfinite(form)[..., None] & (values != 0)
+        if stray.any():
+            point, frequency, _ = np.argwhere(stray)[0]
+            raise ValueError(
+                f"values is {values[stray][0]:g} at omega = {z[frequency].real:g} where the level "
+                f"is {self._levels[point]:g}, but {self.form!r} is {form[point, frequency]:g} "
+                "there. Check that the form and the level are those of the integrand."
+            )
+        known = np.isfinite(form) & (form != 0)
+        if not known.any():
+            raise ValueError(
+                f"{self.form!r} is zero or infinite at every sample, so the integrand tells "
+                "nothing. Give the residue with residue=True, or use eta > 0."
+            )
+        return residue if known.all() else _continued(residue, known, self._points, z.real)
 
     def mean(self, residue: Numbers, z: Complexes) -> Estimate:
         """Return [frequency, column], from residue[point, frequency or 1, column]."""
         count, dimensions = self._points.shape
         highest = [_LEVEL_DEGREE] + [math.isqrt(count) // 2] * dimensions
-        x = self._variables(self._points, self.levels)
+        x = self._variables(self._points, self._levels)
         fit = Regression(x, residue.reshape(count, -1), highest)
         fitted = self._fitted(fit, fit.mixing.reshape(-1, *residue.shape[1:]), z)
         rest = self._rest(fit.residuals.reshape(residue.shape), z)
@@ -117,10 +138,27 @@ class ScatteredRule:
         def block(part: slice) -> Estimate:
             at = (ladder[:, None] + z[part])[..., None]
             sums = [
-                np.einsum("hfp,pfc->hfc", self.form(at, self.levels[run]), residuals[run, part])
+                np.einsum("hfp,pfc->hfc", self.form(at, self._levels[run]), residuals[run, part])
                 for run in runs
             ]
             return descend(np.stack(sums, axis=1) * (REPLICATES / count))
 
         parts = map_threads(block, blocks(len(z), _BLOCK // count))
         return Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+def _continued(residue: Numbers, known: Mask, points: Reals, omega: Reals) -> Numbers:
+    """Fill in residue[point, frequency] where s is zero or infinite, and the samples hide it.
+
+    The integral does not depend on R there, but the fit is better if R goes on smoothly. So it is
+    taken from the nearest frequency at which it is known, or else from the nearest point.
+    """
+    from scipy.spatial import KDTree
+
+    ever, order = known.any(axis=1), np.argsort(omega)
+    for point in np.flatnonzero(ever & ~known.all(axis=1)):
+        rows, hidden = order[known[point, order]], ~known[point]
+        nearest = np.searchsorted((omega[rows[1:]] + omega[rows[:-1]]) / 2, omega[hidden])
+        residue[point, hidden] = residue[point, rows[nearest]]
+    residue[~ever] = residue[ever][KDTree(points[ever]).query(points[~ever])[1]]
+    return residue

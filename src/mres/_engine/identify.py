@@ -12,10 +12,10 @@ from mres._forms.base import Form
 from mres._forms.custom import Custom
 from mres._forms.gap_edge import GapEdge
 from mres._forms.powers import Log, Pole, Power
-from mres._grids.line import Interval, Line, Loop
+from mres._grids.line import Line
+from mres._reconstruction.gaps import fill_gaps
 from mres._reconstruction.power_law import FEWEST_FREQUENCIES, PowerLaws
 from mres._reconstruction.signs import may_hide_zeros
-from mres._reconstruction.splines import spline
 from mres._support.arrays import Complexes, Mask, Reals, non_negative, numbers, reals
 from mres._support.warn import warn
 
@@ -41,7 +41,7 @@ class Singularity:
 
 
 def identify(values: ArrayLike, omega: ArrayLike, *, grid: Grid, eta: float = 0) -> Singularity:
-    """Return the singularity of I(z, x), from samples values[..., omega, *grid] at z = omega + i eta.
+    """Find the singularity of I(z, x) from samples values[..., omega, *grid] at z = omega + i eta.
 
     At each point, the samples around the roughest frequency are fitted by A (z − g)^α + C, with
     polynomials A and C. They may be real or complex, and infinite at z = g. The frequencies must
@@ -135,20 +135,13 @@ def _completed(grid: Grid, level: Reals, found: Mask) -> Reals:
     where = f"(the first is point {np.argmin(found)})"
     if not isinstance(grid, Line):
         raise ValueError(f"{lost} {where}. {_REMEDY}")
-    x, period = grid.expand(grid.points), grid.period
-    try:
-        rest = Interval(x[found], grid.domain) if period is None else Loop(x[found], period)
-    except ValueError:
-        raise ValueError(f"{lost} {where}, too many to interpolate. {_REMEDY}") from None
     # A magnitude has kinks at its zeros, and its square has none.
-    known = rest.collect("level", level[found])
-    power = 2 if known.min() >= 0 else 1
-    degree = 7 if len(known) > 16 else 3
-    start = rest.points[0]
-    at = x if period is None else start + (x - start) % period
-    filled = spline(rest, known[:, None] ** power, degree)(at)[:, 0]
+    squared = level[found].min() >= 0
+    filled = fill_gaps(grid, grid.expand(grid.points), level**2 if squared else level, found)
+    if filled is None:
+        raise ValueError(f"{lost} {where}, too many to interpolate. {_REMEDY}")
     warn(f"{lost} {where}, so the level there is interpolated. Does omega span all the levels?")
-    return np.where(found, level, np.sqrt(np.abs(filled)) if power == 2 else filled)
+    return np.sqrt(np.abs(filled)) if squared else filled
 
 
 def _form(exponent: float, mirrored: bool, has_nodes: bool) -> Form:

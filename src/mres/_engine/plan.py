@@ -192,7 +192,8 @@ def transform(
 
     >>> import mres
     >>> x = np.linspace(0, 1, 8)
-    >>> length = transform(1, 0.25, grid=mres.Interval(x, (0, 1)), level=x**2, form=mres.forms.Step())
+    >>> grid = mres.Interval(x, (0, 1))
+    >>> length = transform(1, 0.25, grid=grid, level=x**2, form=mres.forms.Step())
     >>> round(float(length.value), 10)
     0.5
     """

@@ -17,7 +17,7 @@ _SEARCH, _REFINE = (1, 3), (4, 5)
 _EXPONENTS = np.arange(-3, 3.01, 0.25)
 # Empirical: a singularity must leave less than this share of what a polynomial leaves. If it leaves
 # only the samples' noise, the larger share will do.
-_SIGNIFICANT, _SIGNIFICANT_IN_NOISE = 2e-3, 0.5
+_SIGNIFICANT, _SIGNIFICANT_IN_NOISE = 1e-2, 0.5
 
 
 @dataclass(frozen=True)
@@ -68,10 +68,18 @@ class PowerLaws:
         best = misfits.argmin(axis=0)
         start = np.column_stack([places[best, np.arange(len(best))], _EXPONENTS[best]])
         found = windows.solve(start, 2)
-        # A point may be stuck in a false minimum. It takes the others' exponent if that fits too.
-        surest = np.argsort(windows.share(found, _REFINE))[: 1 + len(found) // 3]
-        again = windows.solve(windows.start(np.quantile(found[surest, 1], 0.5, method="higher")), 2)
+        # A point may be stuck in a false minimum, so the surest exponent is tried at all of them.
+        surest = found[windows.share(found, _REFINE).argmin(), 1]
+        again = windows.solve(windows.start(surest), 2)
         found = np.where(windows.fits(again)[:, None], again, found)
+        # If A has a zero at g, α − 1 fits as well as α. The highest that fits is the true one.
+        for _ in range(3):
+            raised = windows.solve(found + np.array([0, 1]), 2)
+            higher = (raised[:, 1] > found[:, 1] + 0.5) & windows.fits(raised)
+            higher &= windows.share(raised, _REFINE) < 1e3 * windows.share(found, _REFINE)
+            found[higher] = raised[higher]
+            if not higher.any():
+                break
         return found[:, 1], windows.fits(found)
 
     def levels(self, exponent: float) -> tuple[Reals, Mask]:
@@ -186,7 +194,7 @@ class _Windows:
         return weights * self._known
 
     def _misses(self, trial: Reals, terms: tuple[int, int], weights: Reals) -> Reals:
-        """Return what the best A and C leave of the weighted samples, as [point, sample and part]."""
+        """Return what the best A and C leave of the weighted samples, both parts in a row."""
         offset = self._u - trial[:, :1] + 1j * self._height
         offset[offset == 0] = 1e-9
         # Less the nearest whole power, which C holds, the form tends to that power times log.

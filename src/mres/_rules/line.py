@@ -109,7 +109,7 @@ class LineRule:
             self._grid.points,
         )
         known = ~unknown & np.isfinite(form) & (form != 0)
-        residues = np.divide(samples, form, out=np.zeros(samples.shape, complex), where=known)
+        residues = np.where(known, samples, 0j) / np.where(known, form, 1)
         for row in np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)):
             kept = known[row]
             residues[row] = np.interp(x, x[kept], residues[row, kept], period=self._grid.period)
@@ -149,6 +149,6 @@ def _check_fit(estimate: Estimate) -> None:
     size, error = np.abs(estimate.value[finite]).sum(), estimate.error[finite].sum()
     if error > _TOO_UNCERTAIN * size > 0:
         warn(
-            f"The samples leave the integral uncertain by {error / size:.0%}. The form or the level "
-            "may be wrong (mres.identify finds them), or the grid too coarse for the data."
+            f"The samples leave the integral uncertain by {error / size:.0%}. The form or the "
+            "level may be wrong (mres.identify finds them), or the grid too coarse for the data."
         )

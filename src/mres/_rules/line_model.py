@@ -44,9 +44,6 @@ def best_model(
     Each of the `shapes` is s[frequency, set, point]. `surprise_of` gives minus the logarithm of the
     likelihood at each frequency, for such terms and a prior.
     """
-    for shape, terms in enumerate(shapes):
-        if not real and _factorises(samples, terms):
-            return Model(shape, "whole", _NO_REMAINDER)
     choices: list[Parts] = ["real", "imag"] if real else ["whole"]
     distinct = distinct_count(samples)
     if distinct < FEW_SAMPLES:
@@ -95,19 +92,6 @@ def distinct_count(samples: Complexes) -> int:
     """Return how many points of samples[frequency, point] a symmetry does not repeat."""
     summed = samples.sum(axis=0)
     return 1 + int(np.sum(np.diff(np.sort(summed.real + 0.7 * summed.imag)) > 1e-9))
-
-
-def _factorises(samples: Complexes, terms: Complexes) -> bool:
-    """Whether the samples are one term, times a function of frequency and one of position."""
-    sizes = np.abs(terms[:, 0])
-    usable = np.all(sizes > 1e-14 * np.median(sizes, axis=1, keepdims=True), axis=0)
-    if terms.shape[1] > 1 or len(samples) < 3 or 2 * usable.sum() < len(usable):
-        return False
-    residues = samples[:, usable] / terms[:, 0, usable]
-    residues /= np.abs(residues).max(axis=1, keepdims=True) + 1e-300
-    residues /= np.maximum(np.abs(residues).max(axis=0), 1e-6)
-    first, second, *_ = np.linalg.svd(residues, compute_uv=False)
-    return bool(second < 1e-8 * first)
 
 
 def _overlap(samples: Complexes, terms: Complexes) -> float:

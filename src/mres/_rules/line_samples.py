@@ -1,13 +1,15 @@
 """High order from samples of the whole integrand: ∫ I = Σ_k ∫ A_k s_k + ∫ C.
 
 Near a singularity the samples are split as I = Σ_k A_k s_k + C. The engine integrates the singular
-terms exactly, and a plain sum the remainder. Elsewhere the plain sum takes all of I.
+terms exactly, and a plain sum the remainder. Elsewhere the plain sum takes all of I. Samples
+that factorise, with C = 0, need no split.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from mres._rules.line_factors import integrate_factorised
 from mres._rules.line_fit import Fit
 from mres._rules.line_product import ProductRule
 from mres._rules.line_windows import EvenLoop, Window, is_even_loop, windows
@@ -37,6 +39,13 @@ def integrate_samples(
         clear = ~(_near(sets, loop, z, _CLEAR_OF_LOOP) | unknown.any(axis=1))
         value[clear], error[clear] = _plain(loop, samples[clear])
         rows = rows[~clear]
+    known = samples.real if real else samples
+    if len(sets) == 1 and (
+        found := integrate_factorised(sets[0], known[rows], unknown[rows], z[rows])
+    ):
+        done, estimate = found
+        value[rows[done]], error[rows[done]] = estimate
+        rows = rows[~done]
 
     def over(window: Window) -> Estimate:
         where = np.ix_(rows, window.points)

@@ -1,0 +1,106 @@
+"""Recognise samples that factorise, I = c(z) R(x) s(z, g(x)), for which `transform` is exact."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+
+from mres._forms.base import Form
+from mres._forms.edge_shapes import shapes_of
+from mres._reconstruction.gaps import fill_gaps
+from mres._rules.line_product import ProductRule
+from mres._support.arrays import Complexes, Mask, Numbers, Reals
+from mres._support.estimate import Estimate
+
+# A frequency factorises if the product misses its samples by less than this share.
+_TOLERANCE = 1e-5
+_PROBES = 9
+
+
+def integrate_factorised(
+    rule: ProductRule, samples: Numbers, unknown: Mask, z: Complexes
+) -> tuple[Mask, Estimate] | None:
+    """Return the frequencies at which samples[frequency, point] factorise, and their integrals.
+
+    Return None unless most of them do. Real samples may follow either part of the form.
+    """
+    if len(z) < 3:
+        return None
+    order = np.argsort(np.abs(z))
+    probes = order[np.unique(np.linspace(0, len(z) - 1, _PROBES).astype(int))]
+    parts = (np.asarray,) if np.iscomplexobj(samples) else (np.real, np.imag)
+    for form in shapes_of(rule.form):
+        for part in parts:
+            terms = part(_terms(rule, form, unknown[probes], z[probes]))
+            residue = _residue(rule, samples[probes], terms)
+            if residue is None:
+                continue
+            fits = _factors(samples[probes], residue * terms)[2]
+            if fits.sum() >= max(3, 0.7 * terms.any(axis=1).sum()):
+                return _integral(rule, form, part, residue, samples, unknown, z)
+    return None
+
+
+def _integral(
+    rule: ProductRule,
+    form: Form,
+    part: Callable[[Numbers], Numbers],
+    residue: Reals,
+    samples: Numbers,
+    unknown: Mask,
+    z: Complexes,
+) -> tuple[Mask, Estimate]:
+    product = residue * part(_terms(rule, form, unknown, z))
+    factor, misses, fits = _factors(samples, product)
+    # Samples of one part may all vanish though the integral does not. c is then extrapolated.
+    sizes = np.abs(samples).max(axis=1)
+    unseen = ~product.any(axis=1) & ~unknown.any(axis=1) & (sizes < 1e-9 * np.median(sizes[fits]))
+    doubt = np.zeros(len(z))
+    factor[unseen], doubt[unseen] = _extrapolated(z.real[fits], factor[fits], z.real[unseen])
+    shaped, grid = copy.copy(rule), rule.grid
+    shaped.form = form
+    value, error = shaped.transform(np.ones((1, *grid.shape)), z, [grid.expand(residue)])
+    done = (fits | unseen) & np.isfinite(value[:, 0])
+    widths, misses, factor = np.diff(grid.edges), misses[done], factor[done]
+    exact = part(value[done, 0])
+    bound = np.abs(factor) * error[done, 0] + doubt[done] * np.abs(exact)
+    return done, Estimate(factor * exact + misses @ widths, bound + 4 * np.abs(misses) @ widths)
+
+
+def _extrapolated(omega: Reals, factor: Numbers, targets: Reals) -> tuple[Numbers, Reals]:
+    """Return the factor at the targets, on a line through its neighbours, and how uncertain it is."""
+    omega, first = np.unique(omega, return_index=True)
+    factor = factor[first]
+    after = np.minimum(np.searchsorted(omega, targets), len(omega) - 1)
+    other = np.where(after > 0, after - 1, min(1, len(omega) - 1))
+    run = omega[other] - omega[after]
+    change = (factor[other] - factor[after]) * (targets - omega[after]) / np.where(run, run, 1)
+    # The change may be far larger, as for c = 1/ω near ω = 0.
+    growth = np.maximum(1, np.abs(omega[after]) / (np.abs(targets) + 1e-6 * np.ptp(omega) + 1e-300))
+    return factor[after] + change, 2 * np.abs(change) * growth
+
+
+def _terms(rule: ProductRule, form: Form, unknown: Mask, z: Complexes) -> Numbers:
+    terms = form((z if z.imag.any() else z.real)[:, None], rule.samples)
+    return np.where(unknown | ~np.isfinite(terms), 0, terms)
+
+
+def _residue(rule: ProductRule, samples: Numbers, terms: Numbers) -> Reals | None:
+    """Return I / s, made real, at the last of the frequencies where the most points give it."""
+    sizes = np.abs(terms)
+    usable = sizes > 1e-12 * np.median(sizes, axis=1, keepdims=True)
+    row = len(usable) - 1 - int(usable.sum(axis=1)[::-1].argmax())
+    known = usable[row]
+    residue = np.where(known, samples[row], 0) / np.where(known, terms[row], 1)
+    if not residue.any() or 5 * known.sum() < 4 * len(known):
+        return None
+    real = (residue / residue[np.abs(residue).argmax()]).real
+    return fill_gaps(rule.grid, rule.grid.points, real, known)
+
+
+def _factors(samples: Numbers, product: Numbers) -> tuple[Numbers, Numbers, Mask]:
+    """Return the factor c at each frequency, what it misses, and whether that is little."""
+    size = np.abs(product).sum(axis=1)
+    factor = np.sum(samples * np.sign(product).conj(), axis=1) / np.where(size > 0, size, 1)
+    misses = samples - factor[:, None] * product
+    return factor, misses, np.abs(misses).sum(axis=1) < _TOLERANCE * np.abs(factor) * size

@@ -111,6 +111,12 @@ def test_the_papers_rule_is_first_order():
     assert 8 < miss(64) / miss(1024) < 32
 
 
+@pytest.mark.parametrize(("harmonic", "count"), [(2, 16), (4, 24), (3, 24), (6, 36)])
+def test_a_pure_harmonic_is_taken_as_exact(harmonic, count):
+    surface = mres.FermiSurface(midpoints(count), np.cos(harmonic * midpoints(count)))
+    assert mres.dos(surface, OMEGA).error.max() < 1e-8
+
+
 def test_a_grid_that_is_too_coarse_warns():
     with pytest.warns(mres.AccuracyWarning, match="too coarse"):
         b1g(midpoints(24), np.tanh(8 * np.cos(2 * midpoints(24))))

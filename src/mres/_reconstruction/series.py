@@ -68,6 +68,8 @@ class Basis(ABC):
             if 2 * first % fold or not allowed.any():
                 continue
             last = int(allowed[-1])
+            if fold > 6 and last < fold:  # A lone harmonic: no crystal has this symmetry.
+                continue
             rest = np.delete(energy, np.arange(first, len(energy), fold)).sum()
             # Empirical: noise may break the symmetry by this share of the last harmonic's energy.
             if rest < 0.3 * energy[last]:

@@ -80,8 +80,9 @@ def edge_factors(leaves: Leaves, form: Form, z: complex) -> Complexes:
     edges, _, thin, critical = leaves
     widths, at = np.diff(edges), np.array([z])
     # Gauss's rule serves a leaf whose middle is a width or more from every singularity.
-    singular = [form.centre(at) + 1j * z.imag, *[0.0] * form.even]
-    near = np.any([np.abs(edges[:-1] + widths / 2 - point) < widths for point in singular], axis=0)
+    middles = edges[:-1] + widths / 2
+    near = np.hypot(middles - form.centre(at), z.imag) < widths
+    near |= form.even & (middles < widths)
     means = np.zeros((len(widths), 3), complex)
     nodes = edges[:-1, None] + widths[:, None] * UNIT_NODES
     means[~near] = form(z if z.imag else z.real, nodes[~near]) @ _LEGENDRE
@@ -94,7 +95,7 @@ def edge_factors(leaves: Leaves, form: Form, z: complex) -> Complexes:
     # An edge of any other leaf has its two leaves integrated by a `Density`.
     special = np.flatnonzero(np.append(near, False) | np.append(False, near))
     if len(special):
-        kept = np.unique(np.clip(special[:, None] + [-1, 0, 1], 0, len(edges) - 1))
+        kept = np.unique(np.clip(special[:, None] + np.arange(-1, 2), 0, len(edges) - 1))
         units = np.zeros((len(kept), 2, 2 * len(special)))
         units[np.searchsorted(kept, special)] = np.eye(units.shape[2]).reshape(-1, *units.shape[1:])
         density = Density(edges[kept], leaf_moments(edges[kept], units, thin[kept[:-1]]), critical)

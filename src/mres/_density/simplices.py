@@ -83,7 +83,8 @@ class LinearLevel:
         return int(isinstance(self._form, Delta))
 
     def _is_sharp(self, z: Complexes) -> Mask:
-        return (z.imag == 0) & (type(self._form) in (Delta, Step) and not self._flat)
+        sharp: Mask = (z.imag == 0) & (type(self._form) in (Delta, Step) and not self._flat)
+        return sharp
 
     def _just_above(self, z: Complexes) -> Reals:
         """Corners that meet ω to within rounding count as below it, whichever way they round."""
@@ -105,7 +106,10 @@ class LinearLevel:
         ends[0] = max(ends[0], 0) if self._form.even else ends[0]
         if self._flat:
             return Leaves(ends, self._folded(ends), np.zeros(1, bool), ends)
-        inner, tolerance = np.linspace(*ends, _FIRST_LEAVES + 1)[1:-1], _TOLERANCE * measure
+        inner, tolerance = (
+            np.linspace(ends[0], ends[1], _FIRST_LEAVES + 1)[1:-1],
+            _TOLERANCE * measure,
+        )
         if len(self._tally.level) <= _FEW_VERTICES:
             level, tolerance = self._tally.level, tolerance / 100
             inner = np.union1d(inner, np.abs(level) if self._form.even else level)

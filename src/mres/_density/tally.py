@@ -62,7 +62,8 @@ class Tally:
         result[:, targets.inside] = direct + np.stack([value, slope], axis=-1)
         # Above every corner, the polynomial is the constant total.
         result[:, targets.inside.stop :, 0] = 1 if residue is None else polynomials[:, -1, :1]
-        return np.moveaxis(result * self._units, 0, -1)
+        result *= self._units
+        return np.moveaxis(result, 0, -1)
 
     def transposed(self, levels: Reals, factors: Reals) -> Reals:
         """Return w[column, vertex] such that Σ w R = Σ factors[:, :, column] · self(levels, R)."""

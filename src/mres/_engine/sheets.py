@@ -6,7 +6,8 @@ import numpy as np
 
 from mres._density.simplices import LinearLevel
 from mres._forms.base import Form
-from mres._reconstruction.sheets import Sheets
+from mres._reconstruction.elements import Model
+from mres._reconstruction.sheets import Sheets, reconstruct_sheets
 from mres._reconstruction.zone_elements import zone_models
 from mres._rules.cells import beside, check_method
 from mres._rules.point_sum import PointSum
@@ -17,6 +18,8 @@ from mres._support.executors import Executor, map_parts
 from mres._support.threads import blocks
 
 _FREQUENCIES_PER_PART = 1 << 17
+# Levels that agree to this share of the largest are one flat level.
+_FLAT = 1e-12
 
 
 def sum_over_sheets(
@@ -34,6 +37,7 @@ def sum_over_sheets(
     With `steps`, return instead the change from each frequency to the next, with its own error.
     """
     check_method(method)
+    sheets, residue = _without_crossed_flats(sheets, residue)
     if method == "high-order":
         sheets.check_resolved("bands")
     if len(z) <= steps:
@@ -60,35 +64,44 @@ def _group_sum(
     group, z = item
     residues = np.ones((len(group), 1, 1)) if residue is None else residue[group]
 
-    def summed(estimates: list[Estimate]) -> Estimate:
-        value, error = total(estimates)
-        return (
-            Estimate(np.diff(value, axis=0), error[1:] + error[:-1])
-            if steps
-            else Estimate(value, error)
+    def on_model(model: Model) -> Estimate:
+        elements, levels = model
+        value, error = total(
+            integral(elements, LinearLevel(elements.tiling, level, form), own, z)
+            for level, own in zip(levels, residues, strict=True)
         )
+        if steps:
+            value, error = np.diff(value, axis=0), error[1:] + error[:-1]
+        return Estimate(value, error)
 
-    estimates = []
+    # One model at a time is in memory.
     refined, weighted = method == "high-order", residue is not None
-    for elements, levels in zone_models(sheets, group, refined=refined, weighted=weighted):
-        estimates.append(
-            summed(
-                [
-                    integral(elements, LinearLevel(elements.tiling, level, form), own, z)
-                    for level, own in zip(levels, residues, strict=True)
-                ]
-            )
-        )
-        del levels  # The next model is built before the loop would release this one.
-    estimate = with_rivals(estimates)
+    models = zone_models(sheets, group, refined=refined, weighted=weighted)
+    estimate = with_rivals(list(map(on_model, models)))
     if method != "riemann":
         return estimate
-    level = sheets.samples[group].ravel()
-    shares = np.full(len(level), len(group) / len(level))
-    columns = (
-        np.ones((1, len(level)))
-        if residue is None
-        else np.hstack(residues.reshape(*residues.shape[:2], -1))
-    )
-    plain = PointSum(level, shares, form).transform(columns, z)
+    level = sheets.samples[group].reshape(len(group), -1)
+    flat = residues.reshape(*residues.shape[:2], -1) * np.ones(level.shape[1])
+    points = PointSum(level.ravel(), np.full(level.size, 1 / level.shape[1]), form)
+    plain = points.transform(flat.swapaxes(0, 1).reshape(-1, level.size), z)
     return beside(np.diff(plain, axis=0) if steps else plain, estimate)
+
+
+def _without_crossed_flats(sheets: Sheets, residue: Reals | None) -> tuple[Sheets, Reals | None]:
+    """Give a sheet of its own to each flat level that sorting has spread over several."""
+    samples, done = sheets.samples, 0
+    # One line of samples rules out nearly every level.
+    line = np.array([sheet.flat[: sheet.shape[-1]] for sheet in samples])
+    tolerance = _FLAT * np.abs(line).max()
+    for flat in line[:, 0] if len(samples) > 1 else ():
+        if np.abs(line - flat).min(axis=0).max() > tolerance:
+            continue
+        meets = np.abs(samples[done:] - flat) <= tolerance
+        if meets.any(axis=0).all() and not meets.reshape(len(meets), -1).all(axis=1).any():
+            first = (meets.cumsum(axis=0) == 1) & meets
+            order = np.ones(samples.shape, np.intp).cumsum(axis=0) - 1
+            order[done:] = done + np.argsort(~first, axis=0, kind="stable")
+            samples = np.take_along_axis(samples, order, axis=0)
+            residue = None if residue is None else np.take_along_axis(residue, order[:, None], 0)
+            done += 1
+    return reconstruct_sheets(sheets.zone, samples) if done else sheets, residue

@@ -69,7 +69,7 @@ class Gradients:
         weighted = terms * closeness[:, None]
         normal = weighted @ terms.transpose(0, 2, 1) + np.diag(_RIDGE[degrees])
         fits = []
-        for size in (len(powers), np.count_nonzero(degrees < 3)):
+        for size in (len(powers), int(np.count_nonzero(degrees < 3))):
             rows = np.linalg.solve(normal[:, :size, :size], np.eye(size, self._dimension)[None])
             weights = frames @ rows.transpose(0, 2, 1) @ weighted[:, :size]
             # The fit is to differences from the point itself, which is its first neighbour.
@@ -96,4 +96,6 @@ def mesh_links(mesh: Mesh) -> csr_array:
 
     size = mesh.simplices.shape[1]
     rows, columns = np.repeat(mesh.simplices, size).ravel(), np.tile(mesh.simplices, size).ravel()
-    return csr_array((np.ones(len(rows)), (rows, columns)), shape=mesh.shape * 2)
+    return csr_array(
+        (np.ones(len(rows)), (rows, columns)), shape=(len(mesh.points), len(mesh.points))
+    )

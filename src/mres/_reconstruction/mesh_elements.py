@@ -54,7 +54,8 @@ class _Blocks:
         self.tiling = block_tiling(corners, padded.reshape(cells.shape))
 
     def _summed(self, at_corners: Reals) -> Reals:
-        return np.bincount(self._points.ravel(), at_corners.ravel(), self._mesh.shape[0])
+        sums = np.bincount(self._points.ravel(), at_corners.ravel(), self._mesh.shape[0])
+        return np.asarray(sums, float)
 
 
 class MeshCorners(_Blocks):
@@ -144,7 +145,7 @@ def _curved_volumes(mesh: Mesh, normals: Reals) -> Reals:
     # On a sphere, a triangle exceeds its facet by the sum of its sides' squared angles, over 24.
     turns = 1 - (corners * np.roll(corners, 1, axis=1)).sum(axis=-1) ** 2
     curved: Reals = mesh.volumes * (1 + turns.sum(axis=1) / 24)
-    return curved * (mesh.volumes.sum() / curved.sum())
+    return curved * float(mesh.volumes.sum() / curved.sum())
 
 
 class _Subdivision(NamedTuple):
@@ -177,7 +178,7 @@ def _subdivision(size: int, cuts: int) -> _Subdivision:
         shapes[[size + size * i + j, i]] += bulge
         shapes[[size + size * i + i, j]] -= bulge
     # Each bulge has the mean 1 / 2n(n + 1) on a simplex of n corners, and each λ the mean 1 / n.
-    edges = np.array([(i, j) for i, j in itertools.permutations(range(size), 2)]).T
+    edges = np.array(list(itertools.permutations(range(size), 2))).T
     first, second = shares[edges]
     basis = np.vstack([shares, first * second * (1 + first - second) / 2])
     means = np.repeat([1 / size, 1 / (2 * size * (size + 1))], [size, len(first)])

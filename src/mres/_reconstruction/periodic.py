@@ -76,13 +76,14 @@ def leave_one_out(lines: Reals, degree: int) -> Reals:
 @lru_cache(maxsize=64)
 def _miss_matrix(count: int, degree: int) -> Reals:
     index = np.arange(count)
-    return np.fft.irfft(_roughness(count, degree), count)[index[:, None] - index]
+    matrix: Reals = np.fft.irfft(_roughness(count, degree), count)[index[:, None] - index]
+    return matrix
 
 
 def _roughness(count: int, degree: int) -> Reals:
     # A spline minimises a roughness y·Qy, so the miss at sample i is (Qy)_i / Q_ii.
     spectrum = np.sin(np.pi * np.fft.rfftfreq(count)) ** (degree + 1) / _spectrum(count, degree)
-    return spectrum / (np.fft.irfft(spectrum, count)[0] or 1)
+    return np.asarray(spectrum / (np.fft.irfft(spectrum, count)[0] or 1))
 
 
 def _cardinal(count: int, coordinates: bytes, degree: int) -> Reals:

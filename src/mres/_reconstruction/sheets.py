@@ -5,6 +5,7 @@ So a sheet is interpolated either alone, or as a root of the polynomial of a run
 Cross-validation chooses the run, and the degree of the spline.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
@@ -13,14 +14,17 @@ import numpy as np
 
 from mres._grids.zone import Zone
 from mres._kernels.roots import real_roots
-from mres._reconstruction.periodic import DEGREES, at_points, leave_one_out, misses, on_axes
+from mres._reconstruction.periodic import DEGREES, at_points, leave_one_out, on_axes
 from mres._support.arrays import Indices, Reals
+from mres._support.threads import blocks
 from mres._support.warn import warn
 
 # Any run up to the first length is tried, and a whole group of touching sheets up to the second.
 _LONGEST_RUN, _LARGEST_GROUP = 6, 10
 # Schemes are scored on about this many samples along each axis.
 _SCORED = 768
+# Every sample is cross-validated in slabs of about this many.
+_SLAB = 1 << 16
 # Empirical: each further sheet in a run must cut the miss by this factor to be worth its cost.
 _GAIN = 1.05
 # Sheets that agree to this share of their range are one sheet.
@@ -95,29 +99,32 @@ class Sheets:
     def signed_doubts(self, group: Sequence[int]) -> Reals:
         """As `doubts`, positive where the sample lies above what the others predict."""
         run, degree = self.schemes[group[0]]
-        terms, places = _to_terms(self.samples[list(run)]), [self.places[n] for n in group]
-        own = self.samples[[run[place] for place in places]]
-        largest = np.zeros(own.shape)
-        for miss in misses(self.zone, terms, degree):
-            off = own - _to_roots(terms - miss)[places]
-            np.copyto(largest, off, where=np.abs(off) > np.abs(largest))
+        places, largest = [self.places[n] for n in group], np.zeros((len(group), *self.zone.shape))
+        for axis in range(1, self.samples.ndim):
+            lines, out = (np.moveaxis(a[:, None], axis + 1, -1) for a in (self.samples, largest))
+            # In slabs across the lines, to bound the memory.
+            for slab in blocks(lines.shape[-2], _SLAB * lines.shape[-2] // lines[0].size):
+                own, into = lines[list(run), ..., slab, :], out[..., slab, :]
+                terms = _to_terms(own)
+                off = (own - _to_roots(terms - leave_one_out(terms, degree)))[places]
+                np.copyto(into, off, where=np.abs(off) > np.abs(into))
         return largest
 
     def is_even(self, group: Sequence[int]) -> bool:
         """Return whether a group is the same on opposite sides of the first sample."""
-        own = self.samples[list(self.schemes[group[0]].run)]
-        axes = tuple(range(1, own.ndim))
-        return bool(np.abs(own - np.roll(np.flip(own, axes), 1, axes)).max() <= _SAME * np.ptp(own))
+        axes = tuple(range(len(self.zone.shape)))
+        return all(
+            np.abs(own - np.roll(np.flip(own), 1, axes)).max() <= _SAME * np.ptp(own)
+            for own in (self.samples[sheet] for sheet in self.schemes[group[0]].run)
+        )
 
     def curvatures(self, group: Sequence[int]) -> Reals:
         """Return the mean size of a group's second differences along each axis."""
-        own = np.ascontiguousarray(self.samples[list(group)])
-        return np.array(
-            [
-                np.abs(np.roll(own, 1, i) - 2 * own + np.roll(own, -1, i)).mean()
-                for i in range(1, own.ndim)
-            ]
-        )
+        total = np.zeros(len(self.zone.shape))
+        for sheet, axis in itertools.product(group, range(len(total))):
+            own = np.ascontiguousarray(self.samples[sheet])
+            total[axis] += np.abs(np.roll(own, 1, axis) - 2 * own + np.roll(own, -1, axis)).mean()
+        return total / len(group)
 
     def check_resolved(self, name: str) -> None:
         """Warn if the grid is too coarse for the sheets, which `name` describes."""
@@ -196,7 +203,8 @@ def _scored_lines(samples: Reals, axis: int) -> Reals:
     chosen: Indices = np.arange(total)
     if total > (wanted := max(24, _SCORED // along.shape[-1])):
         chosen = (np.arange(wanted) * 0.6180339887 % 1 * total).astype(np.intp)
-    return along[(slice(None), *np.unravel_index(chosen, along.shape[1:-1]))]
+    rows = np.unravel_index(chosen, along.shape[1:-1])
+    return np.array([sheet[rows] for sheet in along])
 
 
 def _mean_misses(lines: list[Reals]) -> Iterator[tuple[int, Reals]]:

@@ -67,7 +67,8 @@ def _along_axes(sheets: Sheets, group: Sequence[int], factor: float) -> Reals:
     shares = np.sqrt(np.maximum(curvatures / (curvatures.max() or 1), 1 / 64))
     # In steps of √2, so that axes that are nearly alike are treated alike.
     shares = 2 ** (np.round(2 * np.log2(shares)) / 2)
-    return np.maximum(1, factor * shares / shares[extended].prod() ** (1 / len(extended)))
+    factors: Reals = factor * shares / shares[extended].prod() ** (1 / len(extended))
+    return np.maximum(1, factors)
 
 
 def _changed(

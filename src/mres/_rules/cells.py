@@ -14,8 +14,8 @@ from mres._reconstruction.sheets import reconstruct_sheets
 from mres._reconstruction.zone_elements import zone_models
 from mres._rules.point_sum import PointSum
 from mres._rules.quotient import along_sweep, filled
-from mres._rules.simplex import SimplexRule
-from mres._support.arrays import Complexes, Indices, Numbers, Reals
+from mres._rules.simplex import SimplexRule, with_rivals
+from mres._support.arrays import Complexes, Numbers, Reals
 from mres._support.estimate import Estimate, distance
 
 METHODS = ("high-order", "mres", "riemann")
@@ -45,9 +45,8 @@ class CellsRule:
             self._rule = SimplexRule(mesh_models(grid, level, refined=refined), form)
         self._sum = PointSum(self._level, _shares(grid), form) if method == "riemann" else None
 
-    def transform(self, residue: Reals, z: Complexes, factors: Sequence[Reals] = ()) -> Estimate:
-        residue = residue.reshape(-1, *self._grid.shape)
-        estimate = self._rule.transform(residue, z, factors)
+    def transform(self, residue: Reals, z: Complexes, factors: Sequence[Reals]) -> Estimate:
+        estimate = with_rivals(self._rule.transforms(residue, z, factors))
         if self._sum is None:
             return estimate
         product = (residue * np.prod(factors, axis=0)).reshape(len(residue), -1)
@@ -69,17 +68,16 @@ class CellsRule:
             with np.errstate(all="ignore"):
                 residue = samples / form
             known = np.isfinite(residue) & np.isfinite(form)
-            residue = filled(residue, known, lambda: _links(self._grid))
-            estimate = along_sweep(self._simplex_transform, residue, z)
+            estimate = along_sweep(self._transforms, filled(self._grid, residue, known), z)
             if self._sum is not None:
                 # An infinite sample has no finite share of a plain sum, so it is left out.
                 plain = np.where(np.isfinite(samples), samples, 0) @ _shares(self._grid)
-                estimate = beside(plain + 0j, estimate)
+                estimate = beside(plain.astype(complex), estimate)
             estimates.append(estimate)
         return Estimate(*(np.column_stack(parts) for parts in zip(*estimates, strict=True)))
 
-    def _simplex_transform(self, residue: Reals, z: Complexes) -> Estimate:
-        return self._rule.transform(residue.reshape(-1, *self._grid.shape), z, ())
+    def _transforms(self, residue: Reals, z: Complexes) -> list[Estimate]:
+        return self._rule.transforms(residue.reshape(-1, *self._grid.shape), z)
 
 
 def beside(value: Complexes, better: Estimate) -> Estimate:
@@ -93,14 +91,5 @@ def _shares(grid: Zone | Mesh) -> Reals:
     if isinstance(grid, Zone):
         return np.full(count, 1 / count)
     size = grid.simplices.shape[1]
-    return np.bincount(grid.simplices.ravel(), np.repeat(grid.volumes / size, size), count)
-
-
-def _links(grid: Zone | Mesh) -> Indices:
-    """Return [(point, neighbour), link] for every pair of neighbours, in both orders."""
-    if isinstance(grid, Zone):
-        points = np.arange(math.prod(grid.shape)).reshape(grid.shape)
-        moves = [(step, axis) for axis in range(points.ndim) for step in (-1, 1)]
-    else:
-        points, moves = grid.simplices, [(step, 1) for step in range(1, grid.simplices.shape[1])]
-    return np.hstack([[points.ravel(), np.roll(points, *move).ravel()] for move in moves])
+    shares = np.bincount(grid.simplices.ravel(), np.repeat(grid.volumes / size, size), count)
+    return np.asarray(shares, float)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mres._density.density import level_scale
 from mres._forms.base import Form
-from mres._support.arrays import Complexes, Reals
+from mres._support.arrays import Complexes, Numbers, Reals
 from mres._support.estimate import limit_from_above
 from mres._support.threads import blocks, map_threads
 
@@ -32,10 +32,11 @@ class PointSum:
     def weights(self, z: Complexes) -> Complexes:
         return self._evaluate(self._terms, z)
 
-    def _terms(self, z: Complexes) -> Complexes:
-        return self._form((z if z.imag.any() else z.real)[:, None], self._level) * self._shares
+    def _terms(self, z: Complexes) -> Numbers:
+        at = (z if z.imag.any() else z.real)[:, None]
+        return self._form(at, self._level) * self._shares
 
-    def _evaluate(self, function: Callable[[Complexes], Complexes], z: Complexes) -> Complexes:
+    def _evaluate(self, function: Callable[[Complexes], Numbers], z: Complexes) -> Complexes:
         """Return function(z), in blocks, with the limit from above wherever it is not finite."""
 
         def block(part: slice) -> Complexes:

@@ -8,7 +8,7 @@ import numpy as np
 from mres._density.simplices import LinearLevel
 from mres._forms.base import Form
 from mres._reconstruction.elements import Elements, Model
-from mres._support.arrays import Complexes, Reals
+from mres._support.arrays import Complexes, Reals, from_parts
 from mres._support.estimate import Estimate, distance
 from mres._support.threads import blocks, map_threads
 
@@ -26,19 +26,19 @@ class SimplexRule:
             (elements, LinearLevel(elements.tiling, levels[0], form)) for elements, levels in models
         ]
 
-    def transform(self, residue: Reals, z: Complexes, factors: Sequence[Reals]) -> Estimate:
-        return with_rivals(
-            [integral(elements, level, residue, z, factors) for elements, level in self._models]
-        )
+    def transforms(
+        self, residue: Reals, z: Complexes, factors: Sequence[Reals] = ()
+    ) -> list[Estimate]:
+        """Return the integral on each model, for `with_rivals`."""
+        return [integral(elements, level, residue, z, factors) for elements, level in self._models]
 
     def weights(self, z: Complexes) -> Complexes:
         elements, level = self._models[0]
 
         def block(rows: slice) -> Complexes:
             fine = level.weights(z[order[rows]])
-            if fine.imag.any():
-                return elements.spread(fine.real) + 1j * elements.spread(fine.imag)
-            return elements.spread(fine.real) + 0j
+            imag = elements.spread(fine.imag) if fine.imag.any() else 0
+            return from_parts(elements.spread(fine.real), imag)
 
         # Neighbouring frequencies meet the same few simplices.
         order = np.argsort(z.real)
@@ -83,8 +83,7 @@ def with_rivals(estimates: Sequence[Estimate]) -> Estimate:
 
 def scaled_by(value: Complexes | Reals, sizes: Reals) -> Complexes:
     """Return value × sizes, where a divergence times zero is zero."""
-    parts = [np.where(sizes == 0, 0, part) * sizes for part in (value.real, value.imag)]
-    return np.stack(parts, axis=-1).view(complex)[..., 0]
+    return from_parts(*(np.where(sizes == 0, 0, part) * sizes for part in (value.real, value.imag)))
 
 
 def _vertex_count(elements: Elements) -> int:

@@ -44,12 +44,14 @@ class Bands:
         unit: str = "",
         scalars: ArrayLike | None = None,
     ) -> None:
-        self.energies: Reals = reals("energies", energies).copy()
-        if not 2 <= self.energies.ndim <= 4 or not self.energies.size:
+        given = reals("energies", energies)
+        if not 2 <= given.ndim <= 4 or not given.size:
             raise ValueError(
-                f"energies has shape {self.energies.shape}. Give energies[*grid, band] with one "
+                f"energies has shape {given.shape}. Give energies[*grid, band] with one "
                 "to three grid axes; for a single band, pass energies[..., None]."
             )
+        # In memory the band comes first, as the engine reads one band at a time.
+        self.energies: Reals = np.moveaxis(np.moveaxis(given, -1, 0).copy(), 0, -1)
         # The reconstruction is kept, so the energies may not change under it.
         self.energies.flags.writeable = False
         self.zone = Zone(self.energies.shape[:-1], reciprocal, shift)

@@ -10,7 +10,7 @@ from mres._forms.base import Form
 from mres._forms.powers import Delta, Step
 from mres._physics.bands.bands import Bands, checked, state_blocks
 from mres._results.spectrum import Spectrum
-from mres._support.arrays import Numbers, Reals, frequencies, reals
+from mres._support.arrays import Numbers, Reals, frequencies, from_parts, reals
 from mres._support.estimate import Estimate
 from mres._support.executors import Executor
 from mres._support.warn import warn
@@ -37,7 +37,7 @@ def band_dos(
     if binned:
         edges, inverse = _bins(energy)
         value, error = sum_over_sheets(
-            bands._sheets, Step(), edges + 1j * eta, steps=True, **options
+            bands._sheets, Step(), from_parts(edges, eta), steps=True, **options
         )
         widths = np.diff(edges)[:, None]
         value, error = (value.real / widths)[inverse], (error / widths)[inverse]
@@ -107,7 +107,7 @@ def fermi_level(
     top = energies.shape[-1] - _SAME_COUNT
     counts = np.clip(wanted + np.array([[-_SAME_COUNT], [_SAME_COUNT]]), _SAME_COUNT, top)
     for _ in range(_ROUNDS):
-        trials = np.linspace(*brackets.T, _PIECES + 1, axis=1)
+        trials = np.linspace(brackets[:, 0], brackets[:, 1], _PIECES + 1, axis=1)
         below = state_count(bands, trials, method=method, executor=executor).value < counts
         last = np.clip(below.sum(axis=1, keepdims=True), 1, _PIECES)
         brackets = np.take_along_axis(trials, last + np.array([-1, 0]), axis=1)
@@ -181,12 +181,13 @@ def _bins(energy: Numbers) -> tuple[Reals, Numbers]:
 
 def _check_sampled(bands: Bands, z: Numbers) -> None:
     """Warn of a band that lies between two neighbouring energies, where no broadening shows it."""
-    energy, levels = np.sort(z.real), bands._sheets.samples
-    width = z.imag.min(initial=np.inf)
-    for number, level in enumerate(levels):
-        low, high = level.min(), level.max()
+    energy, width = np.sort(z.real), z.imag.min(initial=np.inf)
+    lows, highs = np.array([(level.min(), level.max()) for level in bands._sheets.samples]).T
+    # A few chosen energies are no curve, and may well pass over a wide band.
+    widest = np.inf if len(energy) > 16 else 0.01 * (highs.max() - lows.min())
+    for number, (low, high) in enumerate(zip(lows, highs, strict=True)):
         first, last = np.searchsorted(energy, [low - width, high + width])
-        if 0 < first == last < len(energy) and energy[last] > high + width:
+        if 0 < first == last < len(energy) and energy[last] > high + width and high - low <= widest:
             warn(
                 f"Band {number} spans only {low:g} to {high:g}, between two of the energies, so "
                 "these values leave out its weight. Use binned=True, which keeps it, or eta > 0."

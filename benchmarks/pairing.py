@@ -97,20 +97,21 @@ def error(values, truth):
 
 def run() -> Iterator[Figure | Point]:
     truth = ours(*model(128))
-    state = model(16)
+    state = model(40)
     our_time, our_error = seconds(lambda: ours(*state)), error(ours(*state), truth)
     yield Point(PROBLEM, "mres", our_time, our_error)
-    yield Figure("Full Raman response: error with 16 patches a pocket", our_error)
-    # A size that is odd gains most from the fourfold symmetry: no two patches have the same gap.
-    size, their_error = 15, np.inf
-    while their_error > TARGET:
-        size = int(1.08 * size) + 1 | 1
-        state = model(size)
-        their_error = error(riemann(*state), truth)
-    their_time = dense_seconds(*state)
-    yield Point(PROBLEM, "Riemann sums, dense solves", their_time, their_error)
-    yield Figure("Full Raman response: patches a pocket for an error of 1e-3 by Riemann sums", size)
-    yield Figure("Full Raman response to 1e-3: times faster than those sums", their_time / our_time)
+    yield Figure("Full Raman response: error with 40 patches a pocket", our_error)
+    # Patch codes keep the lattice's symmetry. An odd size breaks it, but then no two patches have
+    # the same gap, so a quarter as many will do.
+    for name, size, step in [("fourfold grids", 256, 4), ("odd grids", 65, 2)]:
+        while (their_error := error(riemann(*(state := model(size))), truth)) > TARGET:
+            size += step * (size // (16 * step))
+        their_time = dense_seconds(*state)
+        yield Point(PROBLEM, f"Riemann sums on {name}", their_time, their_error)
+        yield Figure(f"Riemann sums on {name}: patches a pocket for an error of 1e-3", size)
+        yield Figure(
+            f"Full Raman response to 1e-3: times faster than {name}", their_time / our_time
+        )
 
     state = model(256, (0, 4, 2, 8, 6, 10))
     share = seconds(lambda: ours(*state), 3) / dense_seconds(*state)

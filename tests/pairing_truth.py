@@ -1,5 +1,7 @@
 """Pairing models solved by plain sums on a fine grid, with nothing from the engine."""
 
+from functools import cache
+
 import numpy as np
 from scipy.optimize import root
 
@@ -87,6 +89,7 @@ class Model:
         return np.array(values)
 
 
+@cache
 def two_pockets(temperature=0, fine=2048):
     """An anisotropic s± gap with d-wave attraction on the first pocket."""
     coupling = np.diag([0.12, 0.04, 0.2, 0.05, 0.02])
@@ -97,6 +100,7 @@ def two_pockets(temperature=0, fine=2048):
     return Model(channels, coupling, [1, 0, 0, -1, 0], (1.0, 0.7), temperature, fine)
 
 
+@cache
 def d_wave(fine=1 << 15):
     """A nodal gap of unlimited bandwidth, with weaker s-wave and d_xy channels."""
     channels = [(0, lambda t: 1.6 * np.tanh(1.2 * np.cos(2 * t))), (0, harmonic(0))]

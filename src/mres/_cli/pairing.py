@@ -148,7 +148,12 @@ def load(
     else:
         from mres._readers.interaction import read_interaction
 
-        surface = bands.load_surface(file, **reading)
+        content = bands.load(file, **reading)
+        if not isinstance(content, mres.FermiSurface):
+            raise ValueError(
+                f"{file} holds bands, but the interaction is between patches. Give their table."
+            )
+        surface = content
         read = read_interaction(interaction, decimal=reading.get("decimal"))
         pairing = dict(zip(("interaction", "cutoff"), read, strict=True))
     if cutoff is not None:

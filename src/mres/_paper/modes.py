@@ -19,7 +19,7 @@ from mres._physics.surface import FermiSurface
 from mres._support.arrays import Reals
 
 _CUTOFF, _ETA, _WEIGHTS = 25.0, 0.005, np.array([1.0, 0.8])
-_SIZES = (24, 40, 160)
+_SIZES = (20, 40, 160)
 _OMEGA = np.linspace(0.002, 3.2, 1200)
 # Between the channels 1 and cos 4θ of the first pocket, and then those of the second.
 _S_WAVE = np.array(

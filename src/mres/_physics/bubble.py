@@ -98,14 +98,12 @@ def _on_axis(omega: Reals, level: Reals, offset: Reals) -> Complexes:
 def _above_axis(z: Complexes, level: Reals, offset: Reals) -> Complexes:
     """With r = √(z² − g²), J = −2 log((r + z) / ig) / zr."""
     z = np.where(z == 0, 1j * _TINY**2, z)
-    root = edge_root(z, level, offset)
+    root = np.sqrt(from_parts(offset * (z.real + level) - z.imag**2, np.abs(2 * z.real * z.imag)))
     # (r + z) / ig − 1, written so that nothing cancels when z is small.
-    excess = z * (1 + z / (root + 1j * level)) * (-1j / level)
-    size = np.abs(excess)
-    near_one = np.log1p(np.where(size < 1, 2 * excess.real + np.minimum(size, 1) ** 2, 0)) / 2
-    modulus = np.where(size < 1, near_one, np.log(np.abs(1 + excess)))
-    logarithm = from_parts(modulus, np.arctan2(excess.imag, 1 + excess.real))
-    return np.asarray(-2 * logarithm / (z * root))
+    excess = (1 + z / (root + 1j * level)) * (-1j * z) * (1 / level)
+    real, imag = excess.real, excess.imag
+    modulus = np.log1p(real * (2 + real) + imag**2) / 2
+    return np.asarray(from_parts(modulus, np.arctan2(imag, 1 + real)) * (-2 / z) / root)
 
 
 def _thermal(

@@ -32,7 +32,7 @@ def solve_gap(
     Parameters
     ----------
     guess : the patches, with a real gap to start from. Its signs choose the symmetry; its size does
-        not matter. A gap of 0 starts from the leading channel.
+        not matter. If it is 0, or nothing pairs in its symmetry, the leading channel is taken.
     interaction : λ between the rows, as a symmetric matrix or a `Separable`. Positive attracts.
         The density of states is not part of it; that is the surface's weight.
     cutoff : the band energy up to which electrons pair. It sets the unit of the gap.
@@ -65,11 +65,13 @@ def solve_gap(
         )
     if temperature >= onset.temperature:
         return with_gap(guess, 0)
-    start = coarse.gap if coarse.gap.any() else onset.eigenvector[0]
-    start = refined(coarse._replace(gap=start / np.abs(start).max()), free_gap=True)[0].gap
     iteration = _Iteration(fine, logarithm, 2 * onset.temperature)
-    # Plain sums are cheap and smooth in the gap, and bring it close enough for the engine.
-    gap, _ = iteration.run(start * iteration.size, iteration.plain_image, _MOST_STEPS)
+    for shape in (coarse.gap, onset.eigenvector[0]):
+        # Plain sums are cheap and smooth in the gap, and bring it close enough for the engine.
+        start = iteration.size * _start(shape, coarse, fine)
+        gap, mismatch = iteration.run(start, iteration.plain_image, _MOST_STEPS)
+        if np.isfinite(mismatch):
+            break
     gap, mismatch = iteration.run(gap, iteration.exact_image, _PATIENCE)
     if mismatch > _ACCEPTABLE:
         raise ValueError(
@@ -81,6 +83,16 @@ def solve_gap(
     if message := equation.instability():
         warn(message)
     return with_gap(guess, coarse.channels.functions @ equation.amplitudes)
+
+
+def _start(guess: Reals, coarse: Patches, fine: Patches) -> Reals:
+    """Return the part of the guess in the stronger channels, scaled to a size of 1 or 0."""
+    functions = coarse.channels.functions
+    strengths = np.sum(functions**2, axis=0)
+    amplitudes = guess @ functions / strengths * (strengths > 1e-6 * strengths.max())
+    start = fine.channels.functions @ amplitudes
+    size = np.abs(start).max()
+    return np.asarray(start / size if size > 1e-9 * np.abs(guess).max() else 0 * start)
 
 
 class _Iteration:
@@ -105,16 +117,15 @@ class _Iteration:
     def run(
         self, gap: Reals, image: Callable[[Reals], Reals], patience: int
     ) -> tuple[Reals, float]:
-        """Return the best gap and its mismatch, after `patience` steps that do not improve it."""
+        """Return the best gap and its mismatch, after `patience` steps that do not improve it.
+
+        The mismatch is inf if the gap has shrunk to nothing.
+        """
         best, least, stalled = gap, np.inf, 0
         for _ in range(_MOST_STEPS):
             size = np.abs(gap).max()
             if size < 1e-30 * self.size:
-                raise ValueError(
-                    "The gap equation did not converge: the gap shrank to zero, so no channel with "
-                    "the symmetry of the guess pairs at this temperature. Start from another "
-                    "guess, or from a gap of 0, which selects the leading channel."
-                )
+                return gap, np.inf
             residual = image(gap) - gap
             mismatch = float(np.abs(residual).max() / size)
             stalled = 0 if mismatch < 0.9 * least else stalled + 1

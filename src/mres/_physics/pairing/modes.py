@@ -75,7 +75,7 @@ def find_modes(problem: PhaseProblem, names: list[str], damped: bool, unit: str)
     vectors = np.reshape([vector for _, vector in each], (len(z), equations.size)) + 0j
     error, weight = np.array([pole.error for pole, _ in each]), np.zeros((drives, len(z)))
     if each:
-        error += problem.error(z.real + 0j, vectors, equations.moments(z.real + 0j))
+        error += problem.error(z.real + 0j, vectors, equations.moments(z.real + 0j)).sum(axis=0)
         couplings = np.array([pole.matrix[:drives] @ vector for pole, vector in each])
         weight = np.pi * (couplings.T**2).real
     phases = normalised(equations.phase(z, vectors, problem.coarse))

@@ -1,72 +1,87 @@
 """Fermi-surface averages of many products at once, for the matrices of the pairing problem."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mres._engine.plan import Plan
 from mres._forms.base import Form
 from mres._grids.line import Loop
 from mres._physics.pairing.patches import Patches
-from mres._support.arrays import Complexes, Numbers, Reals, from_parts
+from mres._support.arrays import Complexes, Indices, Numbers, Reals, from_parts
 from mres._support.warn import held_warnings
 
 # The products of all pairs of functions are tabulated if they make at most this many numbers.
-_TABLE = 1 << 23
+_TABLE = 1 << 24
+# A product is a combination of others if it differs from one by less than this share of its size.
+_DEPENDENT = 1e-13
+
+
+class _Part(NamedTuple):
+    """One pocket. Its moments are the integrals of `residues`, or without those the weights."""
+
+    plan: Plan
+    rows: Indices
+    weight: Reals
+    residues: Reals | None
+
+    def moments(self, z: Complexes) -> Numbers:
+        if self.residues is None:
+            return self.plan.weights(z) * self.weight
+        return self.plan.transform(self.residues * self.weight, z).value.T
 
 
 class Overlaps:
     """The matrices ⟨f_a f_b s(z, 2Δ)⟩, for functions f[row, a].
 
-    They are linear in the `moments`, which are the engine's weights or, if there are fewer products
-    than rows, the products' integrals.
+    They are linear in the `moments`: on each pocket the engine's weights or, if the products span
+    far fewer dimensions than there are rows, the integrals of a few that span them all.
     """
 
     def __init__(self, patches: Patches, form: Form, functions: Reals, method: str) -> None:
         self._functions, (rows, count) = functions, functions.shape
-        # The caller judges the samples, by what their rivals do to its result.
-        with held_warnings():
-            self._pockets = [
-                (Plan(grid, 2 * patches.gap[part], form, method), part, patches.weight[part] / size)
-                for _, part, grid, size in patches.pockets
-            ]
         first, second = np.triu_indices(count)
         self._pair = np.empty((count, count), np.intp)
         self._pair[first, second] = self._pair[second, first] = np.arange(len(first))
-        self._by_product = method == "high-order" and 2 * len(first) * len(self._pockets) < rows
-        tabulated = self._by_product or len(first) * rows <= _TABLE
-        self._products = functions[:, first] * functions[:, second] if tabulated else None
-        self.width = len(first) if self._by_product else rows
+        self._parts, expansions, sizes = [], [], np.abs(functions).max(axis=0) + 1e-100
+        for _, part, grid, measure in patches.pockets:
+            # The caller judges the samples, by what their rivals do to its result.
+            with held_warnings():
+                plan = Plan(grid, 2 * patches.gap[part], form, method)
+            residues = None
+            if len(first) * rows <= _TABLE or 4 * len(first) < len(part):
+                expansion = functions[part][:, first] * functions[part][:, second]
+                if method == "high-order" and len(first) < 4 * len(part):
+                    residues, expansion = _spanning(expansion, sizes[first] * sizes[second])
+                expansions.append(expansion)
+            self._parts.append(_Part(plan, part, patches.weight[part] / measure, residues))
+        if len(expansions) < len(self._parts):
+            self._parts, expansions = [part._replace(residues=None) for part in self._parts], []
+        self._expansion = np.vstack(expansions) if expansions else None
+        self._ordered = functions[np.concatenate([part.rows for part in self._parts])]
+        self.width = rows if self._expansion is None else len(self._expansion)
 
     def moments(self, z: Complexes) -> Numbers:
         """Return moments[frequency, `width`], which are not finite at a singular z."""
         with np.errstate(invalid="ignore"), held_warnings():
-            if self._by_product and self._products is not None:
-                parts = [
-                    plan.transform(self._products[rows].T * weight, z).value.T
-                    for plan, rows, weight in self._pockets
-                ]
-                return np.asarray(np.sum(parts, axis=0))
-            weights = np.hstack([plan.weights(z) * weight for plan, _, weight in self._pockets])
-        return weights[:, np.argsort(np.concatenate([rows for _, rows, _ in self._pockets]))]
+            return np.hstack([part.moments(z) for part in self._parts])
 
     def matrices(self, moments: Numbers) -> Numbers:
         """Return the matrices [..., a, b] for moments[..., :]."""
-        if self._by_product:
-            return moments[..., self._pair]
         if np.iscomplexobj(moments):
             return from_parts(
-                *(self.matrices(part.copy()) for part in (moments.real, moments.imag))
+                self.matrices(moments.real.copy()), self.matrices(moments.imag.copy())
             )
-        if self._products is not None:
-            return np.asarray((moments @ self._products)[..., self._pair])
-        return np.asarray((self._functions.T * moments[..., None, :]) @ self._functions)
+        if self._expansion is not None:
+            return np.asarray((moments @ self._expansion).take(self._pair, axis=-1))
+        return np.asarray((self._ordered.T * moments[..., None, :]) @ self._ordered)
 
     def squares(self, moments: Numbers, amplitudes: Numbers) -> Numbers:
-        """Return ⟨f² s⟩ for each f = Σ_a amplitudes[i, a] f_a, without forming large matrices."""
-        if self._by_product:
-            return np.asarray(
-                np.einsum("ia,iab,ib->i", amplitudes, self.matrices(moments), amplitudes)
-            )
-        return np.asarray(np.sum(moments * (amplitudes @ self._functions.T) ** 2, axis=1))
+        """Return ⟨f² s⟩ for each f = Σ_a amplitudes[i, a] f_a."""
+        if all(part.residues is None for part in self._parts):
+            return np.asarray(np.sum(moments * (amplitudes @ self._ordered.T) ** 2, axis=1))
+        images = np.einsum("iab,ib->ia", self.matrices(moments), amplitudes)
+        return np.asarray(np.sum(images * amplitudes, axis=1))
 
     def mesh_error(self, z: Complexes, amplitudes: Numbers) -> Reals:
         """Return the error of `squares` from the pockets that are not loops, and have no rivals.
@@ -74,8 +89,25 @@ class Overlaps:
         It is the engine's estimate for ⟨s⟩, times the largest |f|².
         """
         error = np.zeros(len(amplitudes))
-        for plan, rows, weight in self._pockets:
+        for plan, rows, weight, _ in self._parts:
             if not isinstance(plan.grid, Loop):
                 largest = (np.abs(amplitudes) @ np.abs(self._functions[rows]).max(axis=0)) ** 2
                 error += plan.transform(weight, z).error * largest
         return error
+
+
+def _spanning(products: Reals, sizes: Reals) -> tuple[Reals | None, Reals]:
+    """Return a few columns of `products`, as rows, and how to combine them into all the columns.
+
+    Orthogonal combinations would turn rounding into roughness, so the columns are kept as they are.
+    If too many are needed, return None and the products.
+    """
+    from scipy.linalg import qr, solve_triangular
+
+    triangle, order = qr(products / sizes, mode="r", pivoting=True, check_finite=False)
+    rank = np.count_nonzero(np.abs(np.diag(triangle)) > _DEPENDENT * np.sqrt(len(products)))
+    if not 0 < 2 * rank < len(products):
+        return None, products
+    shares = np.empty((rank, len(order)))
+    shares[:, order] = solve_triangular(triangle[:rank, :rank], triangle[:rank], check_finite=False)
+    return (products / sizes)[:, order[:rank]].T, shares * sizes

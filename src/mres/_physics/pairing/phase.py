@@ -21,9 +21,11 @@ from mres._support.arrays import Complexes, Indices, Numbers, Reals
 from mres._support.estimate import distance
 from mres._support.warn import warn
 
-# A gap that misses its equation by less than this share of its size solves it, up to the rounding
-# of a table.
-_CONSISTENT = 1e-3
+# A gap that misses its equation by less than the first share of its size solves it, up to the
+# rounding of a table. Below the second, the miss does not matter at all.
+_CONSISTENT, _EXACT = 1e-3, 1e-9
+# A pocket whose least gap is below this share of its largest counts as nodal.
+_NEARLY_NODAL = 0.25
 # Empirical: the largest distance to a rival's result, times this, covers the true error.
 _SAFETY = 2.0
 # Empirical: the relative error of the engine's quadrature stays below this.
@@ -55,9 +57,15 @@ class PhaseEquations:
         self.drives, self.size = patches.vertices.shape[1], functions.shape[1]
         self._densities = densities.shape[1]
         self._pairs = Overlaps(patches, PairBubble(temperature), functions, method)
-        # With g² in the residue of J, its error would grow as 1/ω at a node.
-        self._charges = Overlaps(patches, Bubble(temperature), densities, method)
-        self.width = self._pairs.width + self._charges.width
+        # With g² in the residue of J, its error would grow as 1/ω at a node. There B stands in.
+        sizes = [np.abs(patches.gap[pocket.rows]) for pocket in patches.pockets]
+        is_nodal = any(size.min() <= _NEARLY_NODAL * size.max() for size in sizes)
+        self._charges = (
+            Overlaps(patches, Bubble(temperature), densities, method)
+            if is_nodal and densities.size
+            else None
+        )
+        self.width = self._pairs.width + (self._charges.width if self._charges else 0)
 
     def strongest(self, count: int) -> "PhaseEquations":
         """Return the equations for at most `count` channels."""
@@ -65,38 +73,41 @@ class PhaseEquations:
 
     def moments(self, z: Complexes) -> Numbers:
         """Return the integrals [frequency, `width`] in which the matrix is linear."""
-        return np.hstack([self._pairs.moments(z), self._charges.moments(z)])
+        return np.hstack([part.moments(z) for part in (self._pairs, self._charges) if part])
 
     def matrices(self, z: Numbers, moments: Numbers) -> Numbers:
         """Return the matrices [..., a, b] at z[...], from the moments there."""
         pairs, charges = np.split(moments, [self._pairs.width], axis=-1)
         factors, count = self._factors(z), self._densities
-        matrices = self._pairs.matrices(pairs) * factors[..., None] * factors[..., None, :]
-        matrices[..., :count, :count] = self._charges.matrices(charges)
+        matrices = self._pairs.matrices(pairs) * (factors[..., None] * factors[..., None, :])
+        if self._charges:
+            matrices[..., :count, :count] = self._charges.matrices(charges)
         matrices[..., count:, count:] -= self._static
         return matrices
 
     def terms(self, z: Complexes, moments: Numbers, vectors: Complexes) -> Complexes:
-        """Return four terms [term, i] whose sum is vᵀ matrix v, for v = vectors[i] at z[i]."""
+        """Return terms[term, i] whose sum is vᵀ matrix v, for v = vectors[i] at z[i]."""
         pairs, charges = np.split(moments, [self._pairs.width], axis=-1)
         densities, channels = np.split(vectors, [self._densities], axis=1)
-        return np.array(
-            [
-                self._pairs.squares(pairs, vectors * self._factors(z)),
-                -self._pairs.squares(pairs, np.hstack([densities, 0 * channels])),
-                self._charges.squares(charges, densities),
-                -np.sum(channels @ self._static * channels, axis=1),
-            ]
-        )
+        terms = [
+            self._pairs.squares(pairs, vectors * self._factors(z)),
+            -np.sum(channels @ self._static * channels, axis=1),
+        ]
+        if self._charges:
+            terms.append(self._charges.squares(charges, densities))
+            terms.append(-self._pairs.squares(pairs, np.hstack([densities, 0 * channels])))
+        return np.array(terms)
 
     def own_error(self, z: Complexes, vectors: Complexes) -> Reals:
         """Return the error of vᵀ matrix v from meshes, and from the gap's mismatch."""
         densities, channels = np.split(vectors, [self._densities], axis=1)
         amplitudes = np.zeros((len(z), len(self.equation.amplitudes)), complex)
         amplitudes[:, self._kept] = channels
-        pairs = self._pairs.mesh_error(z, np.hstack([0 * densities, z[:, None] * channels]))
-        charges = self._charges.mesh_error(z, densities)
-        return 2 * (pairs + charges + self.equation.error(amplitudes))
+        error = self.equation.error(amplitudes)
+        if self._charges:
+            error += self._charges.mesh_error(z, densities)
+            vectors = np.hstack([0 * densities, channels])
+        return 2 * (error + self._pairs.mesh_error(z, vectors * self._factors(z)))
 
     def phase(self, z: Complexes, vectors: Complexes, patches: Patches) -> Complexes:
         """Return φ[i, row] on `patches`, for vectors[i] that are zero on the vertices."""
@@ -145,6 +156,8 @@ class PhaseProblem:
             if message := equation.instability():
                 raise ValueError(message)
             self._kept = np.delete(self._kept, np.abs(equation.amplitudes).argmax())
+            if equation.miss(best) > _EXACT:  # The gap's image under the equation is as likely.
+                rivals.append(best._replace(gap=best.channels.functions @ equation.amplitudes))
         else:
             best, *rivals = refined(self.coarse, free_gap=True)
             equation = GapEquation(best, logarithm)
@@ -169,6 +182,8 @@ class PhaseProblem:
     def error(self, z: Complexes, vectors: Complexes, moments: Numbers) -> Reals:
         """Return the error of vᵀ matrix v, for v = vectors[i] and the best moments at z[i].
 
+        Its first row is the part that comes from the rivals, and its second the rest.
+
         This form is stationary at a solution, so no rival has to be solved: to first order it is
         the error of χ, or of a pole.
         """
@@ -178,4 +193,4 @@ class PhaseProblem:
                 other = rival.terms(z, rival.moments(z), vectors).sum(axis=0)
             spread = np.maximum(spread, distance(terms.sum(axis=0), other))
         rounding = _PRECISION * np.abs(terms).sum(axis=0)
-        return np.asarray(_SAFETY * spread + rounding + self.best.own_error(z, vectors))
+        return np.array([_SAFETY * spread, rounding + self.best.own_error(z, vectors)])

@@ -16,7 +16,7 @@ from mres._support.warn import warn
 
 # A part of a sweep holds about this many moments, and a block of solves this many entries.
 _MOMENTS_PER_PART, _ENTRIES_PER_BLOCK = 1 << 20, 1 << 19
-# A typical error above this share of the bare response means that the grid is too coarse.
+# A typical error above this share of the response means that the grid is too coarse.
 _TOO_UNCERTAIN = 0.1
 
 
@@ -75,10 +75,11 @@ def _solve(problem: PhaseProblem, equations: PhaseEquations, z: Complexes) -> Es
         bare[part] = np.einsum("fdd->f", matrices[:, :drives, :drives])
     solved, error = np.isfinite(value), np.zeros(len(z))
     if equations is problem.best and solved.any():
-        error[solved] = sum(
-            problem.error(z[solved], v[solved], moments[solved]) for v in amplitudes
+        parts = np.sum(
+            [problem.error(z[solved], v[solved], moments[solved]) for v in amplitudes], 0
         )
-        typical, size = np.median(error[solved]), np.abs(bare[solved]).max()
+        error[solved] = parts.sum(axis=0)
+        typical, size = np.median(parts[0]), np.abs([bare[solved], value[solved]]).max()
         if typical > _TOO_UNCERTAIN * size:
             warn(
                 "The grid is too coarse for the interaction, the gap or the vertex: the response "

@@ -124,7 +124,7 @@ def test_a_normal_metal(temperature):
 
 
 def test_an_executor_changes_nothing():
-    omega = np.linspace(0.1, 4, 2100)
+    omega = np.linspace(0.1, 4, 8200)
     with ThreadPoolExecutor(2) as pool:
         assert_array_equal(sigma(1, omega, executor=pool).value, sigma(1, omega).value)
 

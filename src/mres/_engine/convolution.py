@@ -4,59 +4,38 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mres._kernels import correlation
 from mres._reconstruction.tabulation import Tabulation
 from mres._support.arrays import Complexes, Reals
 from mres._support.estimate import Estimate
 from mres._support.threads import blocks, map_threads
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
-_PANELS_AT_ONCE = 1 << 13
-# A logistic step of unit width is flat to rounding this far from its centre,
-STEP_REACH = 40.0
-# and a polynomial to rounding between these points.
-_STEP_CUTS = np.array([2.5, 5, 10, 16, 24, 32, STEP_REACH])
-STEP_CUTS = np.concatenate([-_STEP_CUTS, [0], _STEP_CUTS])
+_RULE = np.array([correlation.NODES, correlation.WEIGHTS])
+_POINTS_PER_TASK = 512
 
 
 def correlate(
-    first: Tabulation,
-    second: Tabulation,
-    shifts: Reals,
-    weight: Callable[[Reals, Reals], Reals],
-    bounds: Reals,
-    cuts: Reals,
+    first: Tabulation, second: Tabulation, shifts: Reals, starts: Reals | float
 ) -> Estimate:
-    """Return ∫ weight(x, shift) Σ_column first(x + shift) second(x) dx for each shift.
+    """Return ∫ Σ_column first(x + shift) second(x) dx from each start, for real tabulations.
 
-    x runs over bounds[shift, 2], and the weight is smooth between the cuts[shift, :]. Every panel
-    of the integral lies within one panel of each real tabulation, where Gauss's rule is exact.
+    The integral is cut wherever either changes its panel, and Gauss's rule is exact on each part.
     """
-    tables = (first, second)
-    live = [np.abs(table.powers).sum(axis=(1, 2)) > 0 for table in tables]
+    lowest = np.maximum(first.edges[0] - shifts, second.edges[0])
+    spans, out = np.column_stack([shifts, np.maximum(starts, lowest)]), np.empty((len(shifts), 2))
+    functions = _packed(first), _packed(second)
+    map_threads(
+        lambda part: correlation.correlate(*functions, _RULE, spans[part], out[part]),
+        blocks(len(shifts), _POINTS_PER_TASK),
+    )
+    return Estimate(*out.T)
 
-    def block(part: slice) -> Reals:
-        count = part.stop - part.start
-        edges = [first.edges - shifts[part, None], np.tile(second.edges, (count, 1)), cuts[part]]
-        merged = np.sort(np.hstack([*edges, bounds[part]]).clip(*bounds[part].T[..., None]))
-        row, column = np.nonzero(np.diff(merged))
-        half = (merged[row, column + 1] - merged[row, column]) / 2
-        middle, shift = merged[row, column] + half, shifts[part][row]
-        one = np.searchsorted(first.edges[1:-1], middle + shift)
-        two = np.searchsorted(second.edges[1:-1], middle)
-        keep = live[0][one] & live[1][two]
-        row, half, middle, shift, one, two = (a[keep] for a in (row, half, middle, shift, one, two))
-        x = middle[:, None] + half[:, None] * _NODES
-        masses = weight(x, shift[:, None]) * half[:, None] * _WEIGHTS
-        left, right = first.rows(one, x + shift[:, None]), second.rows(two, x)
-        value = np.einsum("pn,pcn,pcn->p", masses, left, right)
-        # Where two singularities meet, moments do not determine the product.
-        error = np.abs(value) * (first.rough[one] & second.rough[two])
-        for errors, other in ((first.error[one], right), (second.error[two], left)):
-            error += np.einsum("pn,pc,pcn->p", np.abs(masses), errors, np.abs(other))
-        return np.array([np.bincount(row, share, count) for share in (value, error)])
 
-    size = _PANELS_AT_ONCE // (len(first.edges) + len(second.edges))
-    return Estimate(*np.hstack(map_threads(block, blocks(len(shifts), size))))
+def _packed(table: Tabulation) -> tuple[Reals, Reals]:
+    low, high = table.edges[:-1], table.edges[1:]
+    size, error = (np.abs(part).sum(axis=1) for part in (table.sizes(), table.error))
+    panels = np.column_stack([high, (low + high) / 2, 2 / (high - low), size, error, table.rough])
+    return panels, np.ascontiguousarray(table.powers.transpose(0, 2, 1))
 
 
 def smear(function: Callable[[Complexes], Estimate], centres: Reals, width: float) -> Estimate:
@@ -80,5 +59,5 @@ def smear(function: Callable[[Complexes], Estimate], centres: Reals, width: floa
         weights = step / (4 * np.cosh(x / 2) ** 2)
         return Estimate(np.sum(weights * value[nodes], 1), np.sum(abs(weights) * error[nodes], 1))
 
-    parts = map_threads(block, blocks(len(centres), _PANELS_AT_ONCE // 16))
+    parts = map_threads(block, blocks(len(centres), _POINTS_PER_TASK))
     return Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

@@ -5,8 +5,9 @@ cancel in a further integral over the frequency. Carrying each reading through k
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,13 +22,23 @@ from mres._reconstruction.schemes import Curve
 from mres._support.arrays import Complexes, Reals
 from mres._support.estimate import Estimate, distance, total
 
-Reading: TypeAlias = Callable[[Complexes], Estimate]
 Case = TypeVar("Case")
 
 # Empirical: the largest distance to a rival's result, times this, covers the true error.
 _SAFETY = 2.0
 # Empirical: the share of the aliased part that reaches an integral.
 _ALIASING = 0.5
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An integral as a function of z, and the levels, as far as known, at which it is singular."""
+
+    function: Callable[[Complexes], Estimate]
+    critical: Reals
+
+    def __call__(self, z: Complexes) -> Estimate:
+        return self.function(z)
 
 
 def readings(
@@ -37,10 +48,10 @@ def readings(
 
     Only the high-order method on a line has rivals. Elsewhere one function gives the whole error.
     """
-    plan = Plan(grid, level, form, method)
     if method != "high-order" or not isinstance(grid, Line):
-        return [partial(_by_plan, plan, factors)]
-    plan.transform(1, 1j * level_scale(level), factors=factors)  # It warns if the grid is coarse.
+        plan = Plan(grid, level, form, method)
+        extremes = np.quantile(np.abs(level) if form.even else level, [0, 1])
+        return [Reading(partial(_by_plan, plan, factors), extremes)]
     reconstructor = Reconstructor(grid)
     curve, _ = reconstructor.curve(grid.collect("level", level), magnitude=form.even)
     sizes = [np.abs(factor).max() or 1.0 for factor in factors]
@@ -51,9 +62,11 @@ def readings(
     cut = partial(Branches, closed=grid.period is not None, even=form.even, squared=curve.squared)
     curves = [curve, *parts]
     numbers = range(1 + max(len(part.rivals) for part in curves))
+    if len(numbers) > 1:  # A plan warns if the grid is too coarse.
+        Plan(grid, level, form).transform(1, 1j * level_scale(level), factors=factors)
     variants = (cut(curve.variant(n), [part.variant(n) for part in parts]) for n in numbers)
     size, aliased = float(np.prod(sizes)), sum(_aliased(part, grid) for part in curves)
-    return [partial(_by_branches, branches, form, size, aliased) for branches in variants]
+    return [Reading(partial(_by_branches, b, form, size, aliased), b.critical) for b in variants]
 
 
 def in_step(*lists: list[Reading]) -> list[tuple[Reading, ...]]:
@@ -64,7 +77,14 @@ def in_step(*lists: list[Reading]) -> list[tuple[Reading, ...]]:
 
 def summed(lists: Iterable[list[Reading]]) -> list[Reading]:
     """Return the readings of a sum of integrals."""
-    return [partial(_sum, terms) for terms in in_step(*lists)]
+    return [combined(_sum, terms) for terms in in_step(*lists)]
+
+
+def combined(
+    function: Callable[[Sequence[Reading], Complexes], Estimate], terms: Sequence[Reading]
+) -> Reading:
+    """Return ``function(terms, z)`` as a reading."""
+    return Reading(partial(function, terms), np.concatenate([term.critical for term in terms]))
 
 
 def judged(

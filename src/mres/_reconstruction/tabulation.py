@@ -1,30 +1,26 @@
-"""Tabulate a function on the real axis, without being told where it is singular."""
+"""Tabulate a function on the real axis, on panels that shrink towards its singularities."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Legendre, Polynomial, legendre
+from numpy.polynomial import legendre, polynomial
 
-from mres._kernels import polynomials
-from mres._support.arrays import Complexes, Indices, Mask, Numbers, Reals
+from mres._kernels.correlation import NODES, TERMS, WEIGHTS
+from mres._support.arrays import Complexes, Mask, Numbers, Reals
 from mres._support.estimate import Estimate
 
-TERMS = 12
-_NODES, _WEIGHTS = legendre.leggauss(TERMS)
-_NORMS = np.arange(TERMS) + 0.5
-_TO_POWERS = np.array(
-    [
-        np.pad(Legendre.basis(n).convert(kind=Polynomial).coef, (0, TERMS - 1 - n))
-        for n in range(TERMS)
-    ]
-).T
+_AT_NODES = polynomial.polyvander(NODES, TERMS - 1)
+_FROM_NODES = np.linalg.inv(_AT_NODES)
+_TO_POWERS = _FROM_NODES @ legendre.legvander(NODES, TERMS - 1)
 # A panel is resolved when its last terms integrate to less than this share of the scale,
 _TOLERANCE = 1e-9
 # or are below this share of the function's own error.
 _BELOW_ERROR = 0.02
 # Panels are cut in four, down to this share of the scale, or until a round would make too many.
 _NARROWEST, _MOST_PANELS = 1e-7, 2048
+# Empirical: edges at these distances from a logarithm, as shares of the scale, resolve it at once.
+_GRADING = 2.0 ** -np.array([0, 1, 2, 3, 4, 5, 6, 7.2, 8.5, 10, 11.6, 13.5, 15.7, 18.2, 21, 24.5])
 
 
 class Tabulation(NamedTuple):
@@ -55,30 +51,44 @@ class Tabulation(NamedTuple):
 
     def part(self, take: Callable[[Numbers], Reals]) -> "Tabulation":
         """Return the real or the imaginary part. A tiny part does not share the other's error."""
-        powers = np.ascontiguousarray(take(self.powers))
-        error = np.minimum(self.error, 2 * np.abs(powers).sum(axis=1))
-        return self._replace(powers=powers, error=error)
+        part = self._replace(powers=take(self.powers))
+        return part._replace(error=np.minimum(self.error, 2 * part.sizes()))
 
-    def rows(self, panel: Indices, x: Reals) -> Reals:
-        """Return real functions as [row, column, node], for x[row, node] within panel[row]."""
-        low, high = self.edges[panel, None], self.edges[panel + 1, None]
-        values = np.empty((len(x), self.powers.shape[2], x.shape[1]))
-        polynomials.evaluate(self.powers, panel, (x - low) * (2 / (high - low)) - 1, values)
-        return values
+    def sizes(self) -> Reals:
+        """Return the mean magnitudes as [panel, column]."""
+        return np.asarray(WEIGHTS / 2 @ np.abs(_AT_NODES @ self.powers))
+
+    def times(self, factor: Callable[[Reals], Reals], cuts: Reals) -> "Tabulation":
+        """Return the product with a factor that is close to a polynomial between the cuts."""
+        edges = np.union1d(self.edges, cuts.clip(*self.edges[[0, -1]]))
+        old = np.searchsorted(self.edges, edges[:-1], side="right") - 1
+        steps = np.diff(edges)[:, None] * (1 + NODES) / 2
+        place = ((edges[:-1] - self.edges[old])[:, None] + steps) / np.diff(self.edges)[old, None]
+        values = polynomial.polyvander(2 * place - 1, TERMS - 1) @ self.powers[old]
+        weights = factor(edges[:-1, None] + steps)[..., None]
+        error = self.error[old] * np.abs(weights).mean(axis=1)
+        return Tabulation(edges, _FROM_NODES @ (values * weights), error, self.rough[old])
 
 
-def tabulate(function: Callable[[Complexes], Estimate], scale: float, stop: float) -> Tabulation:
+def tabulate(
+    function: Callable[[Complexes], Estimate], scale: float, stop: float, hints: Reals
+) -> Tabulation:
     """Return the values of ``function(z)[point, column]`` on the real axis, from 0 to `stop`.
 
-    It must be analytic above the axis, of order one, and singular only between 0 and `scale`.
+    It must be analytic above the axis and of order one, with its singularities not far beyond
+    `scale`. Those that are not among the `hints` take a few more calls to find.
     """
     octaves = max(1, int(np.ceil(np.log2(stop / scale))))
     # The odd factor keeps the nodes off round numbers, where singularities tend to lie.
-    edges = 1.0123 * scale * np.append(np.arange(16) / 16, 2.0 ** np.arange(octaves + 1))
+    edges = 1.0123 * scale * np.append(np.arange(4) / 4, 2.0 ** np.arange(0, octaves + 0.25, 0.5))
+    hints = np.unique(np.round(hints / scale, 10))
+    if len(hints) * 2 * len(_GRADING) <= _MOST_PANELS:
+        graded = scale * (hints[:, None] + np.append(_GRADING, -_GRADING))
+        edges = np.union1d(edges, graded.clip(0, edges[-1]))
     low, width = edges[:-1], np.diff(edges)
     found = []
     while len(low):
-        series, error = _project(function, low, width, _NODES, _WEIGHTS)
+        series, error = _project(function, low, width, NODES, WEIGHTS)
         tail = np.abs(series[:, -2:]).sum(axis=1)
         allowed = _TOLERANCE * np.maximum(scale / width, 1)[:, None] + _BELOW_ERROR * error
         smooth = ((tail <= allowed) & np.isfinite(error)).all(axis=1)
@@ -103,7 +113,7 @@ def _project(
     z = low[:, None] + width[:, None] * (1 + t) / 2
     value, error = (part.reshape(*z.shape, -1) for part in function(z.ravel() + 0j))
     finite = np.isfinite(value)
-    analysis = _NORMS[:, None] * legendre.legvander(t, TERMS - 1).T * dt
+    analysis = (np.arange(TERMS)[:, None] + 0.5) * legendre.legvander(t, TERMS - 1).T * dt
     error = np.average(np.where(finite, error, np.inf), axis=1, weights=np.abs(dt))
     return Estimate(analysis @ np.where(finite, value, 0), error)
 
@@ -113,6 +123,6 @@ def _detour() -> tuple[Complexes, Complexes]:
 
     Its nodes crowd towards the ends, in case an inverse square root lies there.
     """
-    u, rise = (1 + _NODES) / 2, 1 + 0.6j
-    t, dt = rise * u**2 - 1, rise * u * _WEIGHTS
+    u, rise = (1 + NODES) / 2, 1 + 0.6j
+    t, dt = rise * u**2 - 1, rise * u * WEIGHTS
     return np.append(t, -t.conj()), np.append(dt, dt.conj())

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mres._engine.convolution import STEP_CUTS, STEP_REACH, correlate
+from mres._engine.convolution import correlate
 from mres._engine.readings import Reading, judged
 from mres._physics.probes.propagators import propagators
 from mres._physics.surface import FermiSurface, with_band_error
@@ -19,6 +19,8 @@ from mres._support.executors import Executor, map_frequencies
 _STATIC = 1e-9
 # With a Dynes width the integrand of σ₂ falls as ηΔ²/E³. It is followed to this many √(ηΔ).
 _TAIL = 1e4
+# The Fermi function is a polynomial between these multiples of T, and flat beyond them.
+_THERMAL_CUTS = np.linspace(-40, 40, 41)
 
 
 @with_band_error
@@ -65,13 +67,14 @@ def optical_conductivity(
     scale = largest or 1.0
     shifts = np.maximum(np.abs(omega.ravel()), _STATIC * scale)
     # Between its samples the gap may rise above the largest of them.
-    reach = 2 * scale + STEP_REACH * temperature + _TAIL * np.sqrt(eta * max(scale, eta))
+    reach = 2 * scale + _THERMAL_CUTS[-1] * temperature + _TAIL * np.sqrt(eta * max(scale, eta))
+    stop = reach + shifts.max(initial=0)
 
     def solve(reading: Reading) -> Estimate:
-        table = tabulate(lambda z: reading(z + 1j * eta), scale, reach + shifts.max(initial=0))
+        table = tabulate(lambda z: reading(z + 1j * eta), scale, stop, reading.critical)
         table = table.mirrored(np.array([1.0, -1, -1])[: table.powers.shape[2]])
-        task = partial(_conductivity, table, temperature, reach)
-        return map_frequencies(task, shifts + 0j, executor, size=2048)
+        task = partial(_conductivity, table, temperature)
+        return map_frequencies(task, shifts + 0j, executor, size=8192)
 
     value, error = judged(solve, partial(propagators, surface, anomalous=True), method)
     value = np.where(omega.ravel() < 0, value.conj(), value)
@@ -92,30 +95,25 @@ def optical_conductivity(
     )
 
 
-def _conductivity(table: Tabulation, temperature: float, reach: float, z: Complexes) -> Estimate:
-    omega, upper = z.real, np.full(len(z), reach)
-    steps = np.tile(np.unique(temperature * STEP_CUTS), (len(z), 1))
-    cuts = np.hstack([steps, steps - omega[:, None]])
+def _conductivity(table: Tabulation, temperature: float, z: Complexes) -> Estimate:
+    omega, cuts = z.real, temperature * _THERMAL_CUTS
     real, imag = table.part(np.real), table.part(np.imag)
 
     def filled(energy: Reals) -> Reals:
-        from scipy.special import expit
+        if not temperature:
+            return np.asarray(energy < 0, float)
+        return np.asarray(np.exp(-np.logaddexp(0, energy / temperature)))
 
-        return np.asarray(expit(-energy / temperature) if temperature else energy < 0, float)
-
-    def absorbing(energy: Reals, omega: Reals) -> Reals:
-        # Written as a product, n − n′ keeps its digits however small it is.
-        balance = -np.expm1(-omega / temperature) if temperature else 1.0
-        return 2 * balance / omega * filled(energy) * filled(-energy - omega)
-
-    def screening(energy: Reals, omega: Reals) -> Reals:
-        return (2 * filled(energy + omega) - 1) / omega
-
+    # As n (1 − n′) times this balance, n − n′ keeps its digits however small it is.
+    balance = -np.expm1(-omega / temperature) if temperature else 1.0
+    empty, full = real.times(lambda energy: filled(-energy), cuts), real.times(filled, cuts)
     # The integrand of σ₁ is even about E = −ω/2.
-    first = correlate(real, real, omega, absorbing, np.column_stack([-omega / 2, upper]), cuts)
-    second = correlate(real, imag, omega, screening, np.column_stack([-upper, upper]), cuts)
-    value = from_parts(np.maximum(first.value, 0), second.value)
-    return Estimate(value, np.hypot(first.error, second.error))
+    first = correlate(empty, full, omega, -omega / 2)
+    second = correlate(
+        real.times(lambda energy: 2 * filled(energy) - 1, cuts), imag, omega, -np.inf
+    )
+    value = from_parts(2 * balance * np.maximum(first.value, 0) / omega, second.value / omega)
+    return Estimate(value, np.hypot(2 * balance * first.error, second.error) / omega)
 
 
 def _has_flat_gap(surface: FermiSurface) -> bool:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from mres._engine.readings import Reading, in_step, readings, summed
+from mres._engine.readings import Reading, combined, in_step, readings, summed
 from mres._forms.base import EdgeForm, Form, edge_root
 from mres._forms.gap_edge import GapEdge
 from mres._physics.quasiparticles import NormalPropagator
@@ -43,7 +43,7 @@ def propagators(surface: FermiSurface, method: str, *, anomalous: bool) -> list[
     normal = averages(surface, NormalPropagator(), real_gap(surface), method)
     pairs = [summed(_anomalous(surface, part, method)) for part in parts]
     far = np.array([1e8j * (np.abs(surface.gap).max() or 1)])  # There g is 1.
-    return [partial(_relative, terms, terms[0](far)) for terms in in_step(normal, *pairs)]
+    return [combined(partial(_relative, terms[0](far)), terms) for terms in in_step(normal, *pairs)]
 
 
 def _anomalous(surface: FermiSurface, part: Reals, method: str) -> Iterator[list[Reading]]:
@@ -58,7 +58,7 @@ def _anomalous(surface: FermiSurface, part: Reals, method: str) -> Iterator[list
             yield readings(grid, gap[rows], GapEdge(), method, [weight, part[rows]])
 
 
-def _relative(terms: Sequence[Reading], states: Estimate, z: Complexes) -> Estimate:
+def _relative(states: Estimate, terms: Sequence[Reading], z: Complexes) -> Estimate:
     value, error = map(np.column_stack, zip(*(term(z) for term in terms), strict=True))
     value.view(float)[...] /= states.value.real
     return Estimate(value, (error + np.abs(value) * states.error) / states.value.real)

@@ -52,13 +52,25 @@ def zone_models(
         corners = ZoneCorners(zone)
         yield Model(corners, corners.sample(sheets.samples[list(group)]))
 
-    # One rival takes other splines and sharpens what they round off; the other raises it.
-    doubts = _SHARPENED[sheets.schemes[group[0]].degree] * sheets.signed_doubts(group)
-    kinds = (ZoneRefinement, sheets.rival(), doubts), (_Doubtful, sheets, _RAISED * np.abs(doubts))
-    for (kind, own, change), size, offset in zip(kinds, _RIVAL_SIZES, _RIVAL_OFFSETS, strict=True):
-        rival = kind(zone, factor * size, [offset], own.degree(group))
-        changed = partial(_changed, own.prepared(group), zone, change)
-        yield Model(rival, rival.linearised(changed, len(group)))
+    kinds = (ZoneRefinement, sheets.rival().degree(group)), (_Doubtful, sheets.degree(group))
+    for (kind, degree), levels, size, offset in zip(
+        kinds, rival_levels(sheets, group), _RIVAL_SIZES, _RIVAL_OFFSETS, strict=True
+    ):
+        rival = kind(zone, factor * size, [offset], degree)
+        yield Model(rival, rival.linearised(levels, len(group)))
+
+
+def rival_levels(sheets: Sheets, chosen: Sequence[int]) -> Iterator[Callable[[list[Reals]], Reals]]:
+    """Yield two other readings of some sheets, as functions of the coordinates along each axis.
+
+    One takes other splines and sharpens what they round off; the other raises it.
+    """
+    change = np.empty((len(chosen), *sheets.zone.shape))
+    for scheme in dict.fromkeys(sheets.schemes[sheet] for sheet in chosen):
+        rows = [row for row, sheet in enumerate(chosen) if sheets.schemes[sheet] == scheme]
+        change[rows] = _SHARPENED[scheme.degree] * sheets.signed_doubts([chosen[n] for n in rows])
+    yield partial(_changed, sheets.rival().prepared(chosen), sheets.zone, change)
+    yield partial(_changed, sheets.prepared(chosen), sheets.zone, _RAISED * np.abs(change))
 
 
 def _along_axes(sheets: Sheets, group: Sequence[int], factor: float) -> Reals:

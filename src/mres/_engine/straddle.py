@@ -1,0 +1,54 @@
+"""Integrals over the region where levels at k and at k + step straddle a threshold."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from mres._reconstruction.sheets import Sheets
+from mres._rules.cells import check_method
+from mres._rules.straddle import StraddleRule
+from mres._support.arrays import Complexes, Reals
+from mres._support.estimate import Estimate
+from mres._support.executors import Executor, map_parts
+from mres._support.threads import blocks, map_threads
+
+# A part holds as many steps as give about this many pairs of sheets, and at least two.
+_PAIRS_PER_PART = 8
+
+
+def sum_over_pairs(
+    sheets: Sheets,
+    threshold: float,
+    steps: Reals,
+    residue: Callable[[int], Reals],
+    z: Complexes,
+    *,
+    method: str,
+    executor: Executor | None = None,
+) -> Estimate:
+    """Return Σ_ab ∫ R_ab [Θ(t − g_a(k)) − Θ(t − g_b(k + step))] / (g_b − g_a − z) dk.
+
+    The result is [step, frequency], for steps[step, axis] and the threshold t. Where g_a and g_b
+    coincide, the term is its limit: ∫ R δ(t − g_a) dk at z = 0, and zero elsewhere.
+    ``residue(step number)`` returns R as [a, b, *zone], where the last axes may have length 1.
+    """
+    check_method(method)
+    if method == "high-order":
+        sheets.check_resolved("bands")
+    if not len(steps):
+        return Estimate(np.zeros((0, len(z)), complex), np.zeros((0, len(z))))
+    task = partial(_some_steps, StraddleRule(sheets, threshold, method), steps, residue, z)
+    size = max(2, _PAIRS_PER_PART // len(sheets.samples) ** 2)
+    items = [np.arange(part.start, part.stop) for part in blocks(len(steps), size)]
+    parts = map_parts(task, items, executor)
+    return Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+def _some_steps(
+    rule: StraddleRule, steps: Reals, residue: Callable[[int], Reals], z: Complexes, numbers: Reals
+) -> Estimate:
+    # The user's function may not be safe to call from several threads.
+    items = [(steps[number], residue(number)) for number in numbers.tolist()]
+    rows = map_threads(lambda item: rule.transform(*item, z), items)
+    return Estimate(*(np.hstack(arrays).T for arrays in zip(*rows, strict=True)))

@@ -1,0 +1,135 @@
+"""Simplices on a `Zone` that carry sheets both at k and at k + step.
+
+The difference of the two often varies along one direction alone, and the errors of a single grid
+then add up in step. Several coarser grids with scattered offsets cancel them at the same cost.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from mres._reconstruction.elements import Elements
+from mres._reconstruction.periodic import DEGREES, on_axes
+from mres._reconstruction.sheets import Sheets
+from mres._reconstruction.zone_elements import ZoneCorners, ZoneRefinement
+from mres._support.arrays import Reals
+
+# Empirical, by dimension: an axis of n points gets this many times √n fine points.
+_FINENESS = {1: 4096, 2: 32, 3: 8}
+# By dimension, the count and the generator of the lattice rule that gives the offsets.
+_OFFSET_RULES = {1: (1, [0]), 2: (5, [1, 2]), 3: (7, [1, 2, 4])}
+# A grid of more cells than this has little aliasing, and two interleaved copies are enough.
+_LARGE = 1 << 17
+# Empirical: the rivals' grids as a share of the finest.
+_RIVAL_SIZES = (0.56, 0.44)
+# Where each model's offsets start. They keep its vertices off the lines of symmetry.
+_START, _RIVAL_STARTS = 0.37, (0.11, 0.79)
+# Empirical: the rivals move the samples by these shares of their misses in cross-validation.
+_SHARPENED, _RAISED = dict(zip(DEGREES, (0.6, 0.5, 0.3, 0.1), strict=True)), 0.5
+# Empirical: a region below this share of the zone gets a finer grid, within these limits.
+_SMALL, _MOST_ZOOM, _MOST_CELLS = 0.1, 2.5, 1 << 19
+# Empirical: the weight of a sheet's own curvature, and the largest ratio of two axes' refinements.
+_OWN_CURVATURE, _MOST_STRETCH = 0.1, 6.0
+
+Levels: TypeAlias = Callable[[list[Reals]], Reals]
+
+
+class PairModel(NamedTuple):
+    """Elements, and on them levels[sheet, vertex] at k (`here`) and at k + step (`there`)."""
+
+    elements: Elements
+    here: Reals
+    there: Reals
+
+
+def displaced(sheets: Sheets, step: Reals) -> Reals:
+    """Return level[sheet, *zone] at k + step. A step of whole grid steps needs no interpolation."""
+    counts = step * sheets.zone.shape
+    whole = np.rint(counts)
+    if np.abs(counts - whole).max() < 1e-12:
+        return np.roll(sheets.samples, -whole.astype(int), tuple(range(1, 1 + len(step))))
+    return sheets.on([axis + by for axis, by in zip(sheets.zone.axes, step, strict=True)])
+
+
+def pair_models(
+    sheets: Sheets, step: Reals, chosen: Sequence[int], *, refined: bool, extent: float
+) -> Iterator[PairModel]:
+    """Yield the model of the chosen sheets, then two rivals that measure its error.
+
+    The model is `refined`, or else linear between the zone's own points. `extent` is the share of
+    the zone that will be integrated over.
+    """
+    zone, degree = sheets.zone, min(sheets.degree([sheet]) for sheet in chosen)
+    here, there = sheets.samples[chosen], displaced(sheets, step)[chosen]
+    factors = _factors(here, there, extent)
+
+    def model(levels: Levels, share: float, start: float) -> PairModel:
+        def moved(axes: list[Reals]) -> Reals:
+            return levels([axis + by for axis, by in zip(axes, step, strict=True)])
+
+        offsets = _offsets(zone.shape, factors, start)
+        elements = ZoneRefinement(zone, factors * share, list(offsets), degree)
+        return PairModel(elements, *(elements.linearised(f, len(chosen)) for f in (levels, moved)))
+
+    if refined:
+        yield model(sheets.prepared(chosen), 1, _START)
+    else:
+        corners = ZoneCorners(zone)
+        yield PairModel(corners, corners.sample(here), corners.sample(there))
+    yield from map(model, rival_levels(sheets, chosen), _RIVAL_SIZES, _RIVAL_STARTS)
+
+
+def rival_levels(sheets: Sheets, chosen: Sequence[int]) -> list[Levels]:
+    doubts = np.concatenate(
+        [_SHARPENED[sheets.schemes[n].degree] * sheets.signed_doubts([n]) for n in chosen]
+    )
+
+    def changed(levels: Levels, change: Reals) -> Levels:
+        return lambda axes: levels(axes) + on_axes(sheets.zone, change, axes, DEGREES[0])
+
+    return [
+        changed(sheets.rival().prepared(chosen), doubts),
+        changed(sheets.prepared(chosen), _RAISED * np.abs(doubts)),
+    ]
+
+
+def _factors(here: Reals, there: Reals, extent: float) -> Reals:
+    """Return the refinement along each axis that evens out the error of linear interpolation."""
+    shape = np.array(here.shape[1:])
+    extended = shape > 1
+    if not extended.any():
+        return np.ones(len(shape))
+    bends = _bends(there - here) + _OWN_CURVATURE * _bends(here) + 1e-12
+    # In points per axis, so that a direction in which little happens gets few.
+    counts = np.sqrt(bends) * shape
+    counts = np.maximum(counts, counts[extended].max() / _MOST_STRETCH)
+    side = _geometric_mean(shape[extended])
+    wanted = max(side, _FINENESS[extended.sum()] * math.sqrt(max(side, 16)))
+    zoom = min(_MOST_ZOOM, (_SMALL / max(extent, 1e-9)) ** (1 / extended.sum()))
+    wanted = max(wanted, min(wanted * zoom, _MOST_CELLS ** (1 / extended.sum())))
+    return np.where(extended, counts * wanted / _geometric_mean(counts[extended]) / shape, 1.0)
+
+
+def _bends(levels: Reals) -> Reals:
+    """Return the mean second difference along each axis, as a share of each level's spread."""
+    axes = tuple(range(1, levels.ndim))
+    spread = levels.std(axis=axes) + 1e-9 * np.abs(levels).max() + 1e-300
+    seconds = (np.roll(levels, 1, axis) + np.roll(levels, -1, axis) - 2 * levels for axis in axes)
+    return np.array([np.mean(np.abs(second).mean(axis=axes) / spread) for second in seconds])
+
+
+def _geometric_mean(values: Reals) -> float:
+    return float(np.exp(np.log(values).mean()))
+
+
+def _offsets(shape: tuple[int, ...], factors: Reals, start: float) -> Reals:
+    """Return offsets[copy, axis], in fine steps, that are evenly spread along every axis."""
+    extended = np.array(shape) > 1
+    count, generator = _OFFSET_RULES[max(1, extended.sum())]
+    if count > 1 and np.prod(factors * shape) > _LARGE:
+        count, generator = 2, [1] * len(generator)
+    offsets = np.zeros((count, len(shape)))
+    offsets[:, extended] = (np.arange(count)[:, None] * generator + start) / count % 1
+    return offsets

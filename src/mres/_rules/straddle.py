@@ -1,0 +1,149 @@
+"""The sum over pairs of sheets of ∫ R [Θ(t − g_a(k)) − Θ(t − g_b(k + step))] / (g_b − g_a − z) dk.
+
+The numerator is ±1 where the two levels straddle the threshold t. On each such region the
+integral is a `Pole` over the density of the gap between them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mres._density.density import level_scale
+from mres._density.simplices import LinearLevel
+from mres._density.straddle import gap_density
+from mres._forms.powers import Delta, Pole
+from mres._reconstruction.sheets import Sheets
+from mres._reconstruction.zone_pairs import PairModel, displaced, pair_models
+from mres._rules.cells import beside
+from mres._rules.point_sum import PointSum
+from mres._rules.simplex import scaled_by, with_rivals
+from mres._support.arrays import Complexes, Reals
+from mres._support.estimate import Estimate, total
+from mres._support.threads import map_threads
+
+# A level this near the threshold, as a share of the largest, lies on it.
+_ON_THRESHOLD = 1e-14
+# Two levels this close everywhere are one, since rounding would drown their difference.
+_IDENTICAL = 1e-11
+# Sheets that change by less than this share of their range under k → −k are even.
+_EVEN = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class StraddleRule:
+    """A method, prepared for some sheets and a threshold."""
+
+    sheets: Sheets
+    threshold: float
+    method: str
+
+    def transform(self, step: Reals, residue: Reals, z: Complexes) -> Estimate:
+        """Return [frequency, 1] for residue[a, b, *zone], whose last axes may have length 1."""
+        step = step - np.rint(step)
+        pairs = self._pairs(residue)
+        if not (pairs and len(z)):
+            return Estimate(np.zeros((len(z), 1), complex), np.zeros((len(z), 1)))
+        chosen = sorted({sheet for pair in pairs for sheet in pair})
+        below = self._shares_below
+        extent = max(
+            max(min(below[a], 1 - below[b]), min(below[b], 1 - below[a])) for a, b in pairs
+        )
+        refined = self.method == "high-order"
+        models = pair_models(self.sheets, step, chosen, refined=refined, extent=extent)
+        estimate = with_rivals([self._sum(model, chosen, pairs, residue, z) for model in models])
+        if self.method == "riemann":
+            estimate = beside(self._plain_sum(step, pairs, residue, z), estimate)
+        # At zero the imaginary part vanishes, and only rounding is left in it.
+        estimate.value.imag[z == 0] = 0
+        return estimate
+
+    def _pairs(self, residue: Reals) -> list[tuple[int, int]]:
+        """Return the pairs of sheets that have a residue and may straddle the threshold."""
+        flat = self.sheets.samples.reshape(len(residue), -1) - self.threshold
+        # Between the samples, a sheet may reach beyond them.
+        margin = np.ptp(flat, axis=1) / 2 + _ON_THRESHOLD * self._scale
+        meets = np.outer(flat.min(axis=1) <= margin, flat.max(axis=1) >= -margin)
+        wanted = (meets | meets.T) & residue.reshape(*meets.shape, -1).any(axis=2)
+        return [(int(a), int(b)) for a, b in np.argwhere(wanted)]
+
+    @cached_property
+    def _scale(self) -> float:
+        return level_scale(self.sheets.samples)
+
+    @cached_property
+    def _shares_below(self) -> list[float]:
+        return [float(np.mean(level < self.threshold)) for level in self.sheets.samples]
+
+    @cached_property
+    def _even(self) -> bool:
+        zone, samples = self.sheets.zone, self.sheets.samples
+        if (2 * zone.shift % 1).any():
+            return False
+        axes = tuple(range(1, samples.ndim))
+        mirrored = np.roll(np.flip(samples, axes), (1 - 2 * zone.shift).astype(int), axes)
+        return bool(np.abs(mirrored - samples).max() <= _EVEN * np.ptp(samples, axis=axes).min())
+
+    def _heights(self, levels: Reals) -> Reals:
+        heights = levels - self.threshold
+        heights[np.abs(heights) <= _ON_THRESHOLD * self._scale] = 0
+        return heights
+
+    def _sum(
+        self,
+        model: PairModel,
+        chosen: list[int],
+        pairs: list[tuple[int, int]],
+        residue: Reals,
+        z: Complexes,
+    ) -> Estimate:
+        here, there = (dict(zip(chosen, self._heights(x), strict=True)) for x in model[1:])
+        tiling = model.elements.tiling
+        # For even sheets, k → −k − step maps the region of (a, b) with one sign onto that of
+        # (b, a) with the other.
+        constant = residue[0, 0].size == 1
+        mirrored = self._even and constant and np.array_equal(residue, residue.swapaxes(0, 1))
+
+        def terms(a: int, b: int, weights: list[Reals]) -> Iterator[Estimate]:
+            if np.abs(there[b] - here[a]).max() <= _IDENTICAL * self._scale:
+                yield _static_limit(LinearLevel(tiling, here[a], Delta()), weights, z)
+                return
+            for sign in (1,) if mirrored else (1, -1):
+                density = gap_density(
+                    tiling, np.stack([-sign * here[a], sign * there[b], *weights])
+                )
+                for side in ((1, -1) if mirrored else (sign,)) if density else ():
+                    value, error = density.apply(Pole(), z if side > 0 else -z.conj())
+                    yield Estimate(-(value if side > 0 else value.conj()), error)
+
+        def term(pair: tuple[int, int]) -> Estimate:
+            own = residue[pair]
+            varies = np.ptp(own) > 0
+            size = np.array([np.abs(own).max() if varies else own.flat[0]])
+            weights = list(model.elements.sample(own[None] / size)) if varies else []
+            nothing = Estimate(np.zeros((len(z), 1), complex), np.zeros((len(z), 1)))
+            value, error = total([nothing, *terms(*pair, weights)])
+            return Estimate(scaled_by(value, size), error * np.abs(size))
+
+        return total(map_threads(term, pairs))
+
+    def _plain_sum(
+        self, step: Reals, pairs: list[tuple[int, int]], residue: Reals, z: Complexes
+    ) -> Complexes:
+        here, there = map(self._heights, (self.sheets.samples, displaced(self.sheets, step)))
+        gaps, weights = [np.ones(1)], [np.zeros(1)]
+        for a, b in pairs:
+            weight = residue[a, b] * (np.sign(here[a]) - np.sign(there[b])) / 2
+            gaps.append((there[b] - here[a])[weight != 0])
+            weights.append(weight[weight != 0])
+        level = np.concatenate(gaps)
+        shares = np.full(len(level), 1 / here[0].size)
+        return PointSum(level, shares, Pole()).transform(np.concatenate(weights)[None], z)
+
+
+def _static_limit(level: LinearLevel, weights: list[Reals], z: Complexes) -> Estimate:
+    """Return the limit of a vanishing gap: the density at the threshold at z = 0, and else 0."""
+    value, error = level.transform(np.stack(weights) if weights else None, np.zeros(1, complex))
+    static = (z == 0)[:, None]
+    return Estimate(np.where(static, value, 0), np.where(static, error, 0))

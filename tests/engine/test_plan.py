@@ -33,6 +33,16 @@ def test_weights_give_the_transform(form, theta, method):
     np.testing.assert_allclose(got, prepared.transform(residue, OMEGA, eta=1e-3).value, atol=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("ignore::mres.AccuracyWarning")
+def test_weights_on_clustered_points_sum_to_the_integral(seed):
+    x = np.random.default_rng(seed).random(40) ** 3
+    prepared = mres.Plan(mres.Interval(x, (0, 1)), x, Log())
+    above, below = OMEGA + 0j, OMEGA - 1 + 0j
+    want = above * np.log(above) - below * np.log(below) - 1
+    np.testing.assert_allclose(prepared.weights(OMEGA).sum(axis=1), want, atol=1e-7)
+
+
 def test_many_residues_and_any_shape_of_frequencies():
     residues = np.cos(np.arange(6).reshape(2, 3, 1) * THETA)
     got = plan().transform(residues, OMEGA.reshape(3, 2))

@@ -15,6 +15,7 @@ from mres._support.threads import blocks, map_threads
 
 # A leaf is resolved when its last two moments are below this share of its mass.
 _TOLERANCE = 1e-12
+_MOST_LEAVES_PER_START = 8
 # Arrays of about this many numbers are made at a time.
 _BLOCK = 1 << 18
 
@@ -85,13 +86,20 @@ class Branches:
         resolution = finest if cusp else min(max(finest, reach / 4), self.scale / 16)
         edges = self._graded_edges(resolution)
         low, high = edges[:-1], edges[1:]
-        lows, leaves = [], []
+        lows, leaves, sizes = [], [], np.ones(1)
+        most_leaves = _MOST_LEAVES_PER_START * (len(low) + len(self._cell))
         while len(low):
             moments = self._moments(low, high)
             width = high - low
             # Rounding in the level blurs a narrow leaf.
-            allowed = (_TOLERANCE + 2e-15 * self.scale / width) * moments[:, 0, 0]
-            done = np.abs(moments[..., -2:]).max(axis=(1, 2)) <= allowed
+            mass = moments[:, 0, 0]
+            allowed = (_TOLERANCE + 2e-15 * self.scale / width) * mass
+            # Rounding in a column is in proportion to its largest value.
+            means = np.abs(moments[mass > 0, :, 0]) / mass[mass > 0, None]
+            sizes = np.maximum(sizes, means.max(axis=0, initial=0))
+            done = (np.abs(moments[..., -2:]).max(axis=2) / sizes).max(axis=1) <= allowed
+            # Only rounding splits so many leaves at once, and it would never stop.
+            done |= len(low) > most_leaves
             done |= (width <= resolution) & (
                 distance_to(self.critical, low + width / 2) <= 2 * resolution
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
@@ -149,7 +150,7 @@ class Branches:
         )
         map_threads(
             lambda part: self._add_moments(piece[part], leaf[part], low, high, moments),
-            [slice(*pair) for pair in zip(cuts[:-1], cuts[1:], strict=True)],
+            [slice(*pair) for pair in pairwise(cuts)],
         )
         return moments
 

@@ -1,6 +1,7 @@
 """Interpolate a dense sweep of frequencies: between critical levels, χ is smooth in ω."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -60,7 +61,7 @@ def _stretches(omega: Reals, eta: float, critical: Reals) -> list[tuple[int, int
     """Return index ranges of the rising `omega` that keep clear of the critical frequencies."""
     found = []
     cuts = [0, len(omega)] if eta else np.unique([0, *np.searchsorted(omega, critical), len(omega)])
-    stack = list(zip(cuts[:-1], cuts[1:], strict=True))
+    stack = list(pairwise(cuts))
     while stack:
         first, last = stack.pop()
         if last - first < _WORTHWHILE:

@@ -81,6 +81,15 @@ def test_a_large_matrix_of_high_rank_keeps_every_channel():
     np.testing.assert_allclose(found.eigenvalue, 0.8**orders, rtol=1e-8)
 
 
+@pytest.mark.parametrize("digits", [6, 9])
+def test_a_matrix_rounded_by_a_text_file_keeps_its_low_rank(digits):
+    theta = circle(150)
+    shapes = np.array([harmonic(n)(theta + 0.1) for n in (0, 2, 4)])
+    interaction = (shapes.T * [0.3, 0.1, 1e-3] @ shapes).round(digits)
+    found = mres.transition(mres.FermiSurface(theta, 0), interaction=interaction, cutoff=1)
+    np.testing.assert_allclose(found.eigenvalue, [0.3, 0.1, 1e-3], atol=10.0**-digits)
+
+
 def test_noise_in_the_interaction_does_not_stop_the_iteration():
     theta, noise = circle(40), np.random.default_rng(0).standard_normal((40, 40))
     interaction = 0.25 * np.outer(*[harmonic(2)(theta)] * 2)

@@ -177,6 +177,7 @@ def test_the_unit_of_energy_does_not_matter(decades):
 
 def test_workers_give_the_serial_result_exactly(monkeypatch):
     monkeypatch.setattr("mres._physics.pairing.response._MOMENTS_PER_PART", 1)
+    monkeypatch.setattr("mres._physics.pairing.response._FEWEST_PER_PART", 16)
     surface, pairing = two_pockets().patches(circle(20))
     serial = mres.raman(surface, OMEGA, vertex="B1g", **pairing)
     with ProcessPoolExecutor(2) as pool:
@@ -221,7 +222,8 @@ def test_a_grid_that_is_too_coarse_for_the_interaction_is_named():
         ),
         "cutoff": 20,
     }
-    surface = mres.solve_gap(mres.FermiSurface(theta, 1), **pairing)
+    with pytest.warns(mres.AccuracyWarning, match="too coarse"):
+        surface = mres.solve_gap(mres.FermiSurface(theta, 1), **pairing)
     with pytest.warns(mres.AccuracyWarning, match="too coarse"):
         mres.raman(surface, OMEGA, vertex="B1g", **pairing)
 

@@ -132,6 +132,7 @@ def load(
 
     A model's gap is always solved for. `reading` holds the options of `bands.load_surface`.
     """
+    pairing: dict[str, Any]
     if file.suffix.lower() == ".toml":
         from mres._readers.model import read_model
 

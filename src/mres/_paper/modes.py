@@ -25,7 +25,7 @@ _OMEGA = np.linspace(0.002, 3.2, 1200)
 _S_WAVE = np.array(
     [[0.1, 0.03, -0.19, 0.03], [0.03, 0, -0.05, 0], [-0.19, -0.05, 0.08, 0], [0.03, 0, 0, 0]]
 )
-_D_WAVE = {"no sharp mode": (0.2, 0.1), "sharp mode": (0.52, 0.1)}
+_D_WAVE = {"no sharp mode": (0.2, 0.1), "sharp mode": (0.49, 0.1)}
 # A peak counts if it stands out by this share of the exact continuum's height, and is real if an
 # exact one lies this near.
 _PROMINENCE, _NEAR = 0.02, 0.03

@@ -52,7 +52,11 @@ class Modes:
             name: getattr(self, name) for name in ("omega", "width", "error")
         }
         columns |= {f"weight_{name}": weight for name, weight in self.weight.items()}
-        header = {"format_version": _FORMAT_VERSION, "unit": self.unit, "continuum": self.continuum}
+        header: dict[str, Any] = {
+            "format_version": _FORMAT_VERSION,
+            "unit": self.unit,
+            "continuum": self.continuum,
+        }
         with atomic(path) as temporary, temporary.open("wb") as file:
             if temporary.suffix.lower() == ".npz":
                 kind = np.array(self.kind, str)

@@ -19,6 +19,8 @@ _MOST_STEPS, _PATIENCE = 300, 6
 _CONVERGED, _ACCEPTABLE = 2e-14, 1e-6
 # A step changes the gap by at most this share of its size.
 _LONGEST_STEP = 0.6
+# A rival reconstruction that upsets the equation by this share means too coarse a grid.
+_TOO_UNCERTAIN = 0.01
 
 
 def solve_gap(
@@ -40,7 +42,7 @@ def solve_gap(
 
     Warns
     -----
-    AccuracyWarning : if the solution is not a stable state.
+    AccuracyWarning : if the solution is not a stable state, or the patches are too few.
 
     Examples
     --------
@@ -55,7 +57,7 @@ def solve_gap(
         GapLogarithm(cutoff, temperature),
         patches_of(guess, channels_of(interaction, guess)),
     )
-    fine = refined(coarse)[0]
+    fine, *rivals = refined(coarse)
     onset = linearised(coarse, fine, logarithm.cutoff)
     if onset.temperature < 1e-30 * cutoff:
         raise ValueError(
@@ -82,7 +84,17 @@ def solve_gap(
     equation = GapEquation(fine._replace(gap=gap), logarithm)
     if message := equation.instability():
         warn(message)
-    return with_gap(guess, coarse.channels.functions @ equation.amplitudes)
+    solution = coarse._replace(gap=coarse.channels.functions @ equation.amplitudes)
+    others = (
+        rival._replace(gap=rival.channels.functions @ equation.amplitudes) for rival in rivals
+    )
+    doubt = max((GapEquation(other, logarithm).miss(solution) for other in others), default=0)
+    if doubt > _TOO_UNCERTAIN:
+        warn(
+            "The grid is too coarse for the interaction: between the patches it is so uncertain "
+            f"that the gap equation may be off by {doubt:.0%}. Use more patches."
+        )
+    return with_gap(guess, solution.gap)
 
 
 def _start(guess: Reals, coarse: Patches, fine: Patches) -> Reals:
@@ -108,7 +120,8 @@ class _Iteration:
 
     def plain_image(self, gap: Reals) -> Reals:
         functions, signs = self.channels
-        return functions @ (signs * (self.weights * self.logarithm.at(2 * gap) * gap @ functions))
+        pairs = self.weights * self.logarithm.at(2 * gap) * gap
+        return np.asarray(functions @ (signs * (pairs @ functions)))
 
     def exact_image(self, gap: Reals) -> Reals:
         equation = GapEquation(self.patches._replace(gap=gap), self.logarithm)

@@ -11,6 +11,8 @@ from mres._support.arrays import Reals, reals
 
 # Channels below this share of the strongest are rounding.
 _NEGLIGIBLE = 1e-12
+# Empirical: many channels of like strength, below this share, are the rounding of a text file.
+_NOISE = 1e-5
 # An asymmetry up to this share of the largest entry is the rounding of a file, and is averaged.
 _ASYMMETRY = 1e-3
 # A large matrix is first searched for a range of at most this many dimensions.
@@ -99,8 +101,17 @@ def channels_of(interaction: Interaction, surface: FermiSurface) -> Channels:
         _check_repeats(matrix, surface)
         strengths, vectors = _diagonalise(_symmetric("interaction", matrix))
     sizes = np.abs(strengths)
-    kept = np.argsort(-sizes)[: np.count_nonzero(sizes > _NEGLIGIBLE * sizes.max(initial=0))]
+    kept = np.argsort(-sizes)[: _rank(np.sort(sizes)[::-1])]
     return Channels(vectors[:, kept] * np.sqrt(sizes[kept]), np.sign(strengths[kept]))
+
+
+def _rank(sizes: Reals) -> int:
+    """Count the falling `sizes` that stand above rounding, and above a low plateau of noise."""
+    count = int(np.count_nonzero(sizes > _NEGLIGIBLE * sizes.max(initial=0)))
+    for rank in range(1, (count - 7) // 2):
+        if sizes[rank] < min(_NOISE * sizes[0], 3 * sizes[2 * rank + 8]):
+            return rank
+    return count
 
 
 def _check_repeats(samples: Reals, surface: FermiSurface) -> None:

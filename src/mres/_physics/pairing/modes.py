@@ -96,8 +96,8 @@ def _null_vectors(pole: Pole, drives: int) -> Complexes:
 
     Near the pole, χ is then Σ (bᵀv)² / (pole − z).
     """
-    null = np.linalg.svd(pole.matrix[drives:, drives:]).Vh[-pole.count :].conj()
-    vectors = np.pad(null, ((0, 0), (drives, 0))) + 0j
+    null = np.linalg.svd(pole.matrix[drives:, drives:]).Vh[-pole.multiplicity :].conj()
+    vectors: Complexes = np.pad(null, ((0, 0), (drives, 0))) + 0j
     for n, vector in enumerate(vectors):
         vector -= (vectors[:n] @ pole.slope @ vector) @ vectors[:n]
         vector /= np.sqrt(vector @ pole.slope @ vector)

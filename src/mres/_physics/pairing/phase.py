@@ -83,7 +83,7 @@ class PhaseEquations:
         if self._charges:
             matrices[..., :count, :count] = self._charges.matrices(charges)
         matrices[..., count:, count:] -= self._static
-        return matrices
+        return np.asarray(matrices)
 
     def terms(self, z: Complexes, moments: Numbers, vectors: Complexes) -> Complexes:
         """Return terms[term, i] whose sum is vᵀ matrix v, for v = vectors[i] at z[i]."""

@@ -36,7 +36,7 @@ class Pole(NamedTuple):
     """
 
     z: complex
-    count: int
+    multiplicity: int
     error: float
     matrix: Numbers
     slope: Numbers
@@ -146,7 +146,7 @@ def _refined(equations: PhaseEquations, z: complex) -> Pole | None:
     # Off the pole by a little, the matrix can be inverted.
     shift = 10 * _DEGENERATE * abs(z)
     steps = _steps(_unknowns(equations, matrix(z - shift)), _unknowns(equations, slope))
-    count = max(1, np.count_nonzero(np.abs(steps - shift) < _DEGENERATE * abs(z)))
+    count = max(1, int(np.sum(np.abs(steps - shift) < _DEGENERATE * abs(z))))
     return Pole(z, count, error, matrix(z), slope)
 
 
@@ -158,7 +158,7 @@ def _continuation(equations: PhaseEquations, z: complex) -> tuple[Numbers, float
     radii = z.real * 0.6 ** np.arange(1, 26)
     radii = radii[radii >= min(abs(z.imag) / 2, radii[0])]
     omega = z.real + np.outer(chebyshev.chebpts1(_NODES_AROUND), radii)
-    moments = equations.moments(omega.ravel() + 0j).reshape(*omega.shape, -1)
+    moments = equations.moments(omega.ravel().astype(complex)).reshape(*omega.shape, -1)
     with np.errstate(invalid="ignore"):
         series = _series(moments)
         sizes = np.nan_to_num(np.abs(series).max(axis=2), nan=np.inf)
@@ -211,7 +211,7 @@ def _steps(matrices: Numbers, slopes: Numbers) -> Numbers:
 
 def _slope(matrix: Callable[[complex], Numbers], z: complex, scale: float) -> Numbers:
     step = 1e-4 * scale
-    return (matrix(z + step) - matrix(z - step)) / (2 * step)
+    return np.asarray((matrix(z + step) - matrix(z - step)) / (2 * step))
 
 
 def _unknowns(equations: PhaseEquations, matrix: Numbers) -> Numbers:

@@ -16,6 +16,8 @@ from mres._support.warn import warn
 
 # A part of a sweep holds about this many moments, and a block of solves this many entries.
 _MOMENTS_PER_PART, _ENTRIES_PER_BLOCK = 1 << 20, 1 << 19
+# Each part sets the engine up anew, which this many frequencies repay.
+_FEWEST_PER_PART = 256
 # A typical error above this share of the response means that the grid is too coarse.
 _TOO_UNCERTAIN = 0.1
 
@@ -40,7 +42,9 @@ def full_response(
     """Return χ. For a method of low order the error is the distance from the high-order result."""
     equations = problem.best if method == "high-order" else problem.on_given_rows(method)
     task = partial(_with_limits, partial(_solve, problem, equations), problem.coarse.gap)
-    size = max(16, _MOMENTS_PER_PART // max(equations.width, equations.size**3 // 2000))
+    size = max(
+        _FEWEST_PER_PART, _MOMENTS_PER_PART // max(equations.width, equations.size**3 // 2000)
+    )
     value, error = map_frequencies(task, z, executor, size)
     if method == "high-order":
         return Estimate(value, error)

@@ -56,7 +56,8 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     application.callback()(_overview)
     # Only the command that was asked for is imported.
     for name in _COMMANDS.keys() & set(arguments[:1]) or _COMMANDS:
-        application.command()(getattr(import_module(f"mres._cli.{_COMMANDS[name]}"), name))
+        command = getattr(import_module(f"mres._cli.{_COMMANDS[name]}"), name)
+        application.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return application
 
 

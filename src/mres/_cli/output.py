@@ -1,6 +1,6 @@
 """What every command does around its computation: workers before it, and reports after it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -136,26 +136,42 @@ def _compare(spectra: Mapping[str, "mres.Spectrum"], axes: "Axes", part: "Part |
 
 
 def _table(spectra: Mapping[str, "mres.Spectrum"]) -> str:
-    """Return a few rows of the first spectrum, with each other's distance from it."""
+    """Return a few points of the first spectrum, with each other's distance from it.
+
+    They run along the frequencies of its middle row, or down its rows if it has one frequency.
+    """
     import numpy as np
 
+    from mres._results.plot import row_names, with_unit
     from mres._support.estimate import distance
 
     (label, first), *others = spectra.items()
-    count = first.omega.size
-    values = first.value.reshape(-1, count)
-    columns = {first.axis + f" ({first.unit})" * bool(first.unit): first.omega.real.ravel()}
-    if np.iscomplexobj(values):
-        columns |= {"real": values[0].real, "imag": values[0].imag}
-    else:
-        columns["value"] = values[0]
-    errors = {"error": first.error.ravel()}
-    errors |= {f"{name} off by": distance(s.value, first.value).ravel() for name, s in others}
-    rows = np.unique(np.linspace(0, count - 1, _ROWS_SHOWN).round().astype(int))
-    cells = [[name, *(f"{x + 0.0:.6g}" for x in data[rows])] for name, data in columns.items()]
-    cells += [[name, *(f"{x:.1e}" for x in data[rows])] for name, data in errors.items()]
-    widths = [max(map(len, column)) + 3 for column in cells]
-    shown = f"{len(rows)} of {count} points" + f", first of {len(values)} rows" * (len(values) > 1)
-    title = f"{first.name}{f' in {first.value_unit}' * bool(first.value_unit)}, {label}: {shown}"
-    lines = ("".join(map(str.rjust, row, widths)) for row in zip(*cells, strict=True))
-    return "\n".join([title[0].upper() + title[1:], *lines])
+    names, omega = row_names(first), first.omega.real.ravel()
+    down = len(omega) == 1 and len(names) > 1
+    count, middle = len(names) if down else len(omega), len(names) // 2
+    shown = np.unique(np.linspace(0, count - 1, _ROWS_SHOWN).round().astype(int))
+    index = shown if down else middle * len(omega) + shown
+    value = first.value.ravel()[index]
+    parts = {"real": value.real, "imag": value.imag} if np.iscomplexobj(value) else {"value": value}
+    errors = {"error": first.error.ravel()[index]}
+    errors |= {f"{name} off by": distance(s.value.ravel()[index], value) for name, s in others}
+    axis = with_unit(first.axis, first.unit)
+    columns = {"": [names[i] for i in shown]} if down else {axis: _digits(omega[shown])}
+    columns |= {name: _digits(part) for name, part in parts.items()}
+    columns |= {name: [f"{x:.1e}" for x in error] for name, error in errors.items()}
+    title = f"{with_unit(first.name, first.value_unit)}, {label}: {len(shown)} of {count} points"
+    if len(names) > 1:
+        title += f" at {axis} = {omega[0]:g}" if down else f" at {names[middle]}"
+    table = aligned(list(columns), zip(*columns.values(), strict=True))
+    return f"{title[0].upper()}{title[1:]}\n{table}"
+
+
+def _digits(values: Iterable[float]) -> list[str]:
+    return [f"{value + 0.0:.6g}" for value in values]
+
+
+def aligned(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a table whose columns are aligned on the right."""
+    lines = [titles, *rows]
+    widths = [max(map(len, column)) + 3 for column in zip(*lines, strict=True)]
+    return "\n".join("".join(map(str.rjust, line, widths)) for line in lines)

@@ -80,7 +80,7 @@ def plot(
     if not spectrum.value.size:
         raise ValueError("The spectrum is empty, so there is nothing to plot. Give frequencies.")
     ax = new_axes() if ax is None else ax
-    omega, rows = spectrum.omega.ravel(), _row_names(spectrum)
+    omega, rows = spectrum.omega.ravel(), row_names(spectrum)
     value, error = (array.reshape(len(rows), -1) for array in (spectrum.value, spectrum.error))
     is_complex = np.iscomplexobj(value)
     both: list[Part] = ["imag", "real"] if is_complex and value.imag.any() else ["real"]
@@ -126,7 +126,7 @@ def _show(label: Any) -> str:
     return f"{label:.4g}" if isinstance(label, float | complex) else str(label)
 
 
-def _row_names(spectrum: Spectrum) -> list[str]:
+def row_names(spectrum: Spectrum) -> list[str]:
     names = [""]
     for name, labels in leading_axes(spectrum).items():
         shown = [x if isinstance(x, str) else f"{name} = {_show(x)}" for x in labels.tolist()]
@@ -141,7 +141,7 @@ def _row_axis(spectrum: Spectrum) -> tuple[Reals, tuple[str, Any]]:
     is_numeric = len(axes) == 1 and labels.dtype.kind in "iuf" and np.isfinite(labels).all()
     if is_numeric and labels.size == len(labels) == len(np.unique(labels)):
         return labels.ravel().astype(float), (plain(name), None)
-    names = list(map(_show, labels.tolist())) if len(axes) == 1 else _row_names(spectrum)
+    names = list(map(_show, labels.tolist())) if len(axes) == 1 else row_names(spectrum)
     places = np.arange(len(names), dtype=float)
     marked = np.unique(np.linspace(0, len(names) - 1, 5).round().astype(int))
     if is_numeric and labels.ndim == 2:  # a path: mark its corners

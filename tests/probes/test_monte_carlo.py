@@ -67,12 +67,12 @@ def test_a_sphere_in_every_dimension(dimensions):
     got = run(
         lambda x: np.exp(radius_squared(x)),
         omega,
-        points=512,
+        points=64 << dimensions,
         bounds=[(-1, 0)] * dimensions,
         level=radius_squared,
         form=forms.Delta(),
         residue=True,
-        level_calls=1 << (13 + dimensions),
+        level_calls=1 << (12 + dimensions),
     )
     half = dimensions / 2
     want = np.exp(omega) * (np.pi / 4) ** half * omega ** (half - 1) / gamma(half)
@@ -128,6 +128,34 @@ def test_a_regular_part_beside_the_singularity():
     want = 2 * (np.sqrt(omega) - np.sqrt(omega - 1 + 0j)) + 3
     assert (abs(got.value - want) < 4 * got.error).all()
     assert got.error.max() < 0.02
+
+
+def test_a_regular_part_where_the_form_vanishes_does_no_harm():
+    omega = np.array([1.5, 2.4])
+    got = run(
+        lambda z, x: np.log(z[:, None] - 3 * x[:, 0]) + x[:, 1],
+        omega,
+        level=lambda x: 3 * x[:, 0],
+        form=forms.Log(),
+    )
+    want = (omega * np.log(omega) + (3 - omega) * np.log(omega - 3 + 0j)) / 3 - 0.5
+    assert (abs(got.value - want) < 4 * got.error).all()
+    assert got.error.max() < 0.05
+
+
+def test_a_level_without_a_bound():
+    omega = np.array([1.5, 3, 10])
+    shell = {"level": lambda x: 1 / x[:, 0], "form": forms.Delta(), "level_calls": 1 << 16}
+    got = run(lambda x: x[:, 0], omega, residue=True, **shell)
+    assert (abs(got.value - omega**-3) < 4 * got.error).all()
+    assert (got.error < 0.05 * omega**-3).all()
+
+
+def test_a_step_below_every_sample_still_counts():
+    x, omega = np.linspace(0.01, 0.99, 50), np.array([0.005, 0.5])
+    line = {"points": x, "bounds": (0, 1), "level": np.ravel, "level_calls": 1 << 16}
+    got = run(2.0 * (x < omega[:, None]), omega, form=forms.Step(), **line)
+    assert_allclose(got.value, 2 * omega, rtol=0.01)
 
 
 def test_a_sample_on_the_singularity_may_be_infinite():

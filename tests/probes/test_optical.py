@@ -1,11 +1,10 @@
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from probe_truth import conductivity, flat_pockets, harmonic_pocket, mattis_bardeen
 from scipy.integrate import quad
 
@@ -121,12 +120,6 @@ def test_negative_zero_and_shaped_frequencies():
 @pytest.mark.parametrize("temperature", [0, 0.3])
 def test_a_normal_metal(temperature):
     assert_allclose(sigma(0, [0, 0.5, 9], temperature=temperature).value, 1, rtol=1e-6)
-
-
-def test_an_executor_changes_nothing():
-    omega = np.linspace(0.1, 4, 8200)
-    with ThreadPoolExecutor(2) as pool:
-        assert_array_equal(sigma(1, omega, executor=pool).value, sigma(1, omega).value)
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,17 @@ from mres._kernels import legendre
 from mres._kernels.legendre import ORDER
 from mres._support.arrays import Reals
 
-_LEAVES = 128
+_LEAVES, _TAIL_LEAVES = 128, 12
 
 
 def leaf_edges(levels: Reals) -> Reals:
-    """Return edges that span the levels, closer together where the levels crowd."""
+    """Return edges that span the levels, closer together where they crowd and at their ends."""
     ordered, margin = np.sort(levels), COINCIDENT * level_scale(levels)
     lowest, highest = ordered[[0, -1]]
     even = np.linspace(lowest, highest, _LEAVES + 1)
-    inner = np.sort(np.append(even, ordered[:: max(1, len(ordered) // _LEAVES)]))
+    tail = np.geomspace(1, max(1, len(ordered) / _LEAVES), _TAIL_LEAVES).astype(int)
+    ranks = np.concatenate([np.arange(_LEAVES) * len(ordered) // _LEAVES, tail, -tail])
+    inner = np.sort(np.append(even, ordered[ranks]))
     inner = inner[(np.diff(inner, prepend=lowest) > margin) & (inner < highest - margin)]
     # An even form takes no negative edge.
     bottom = lowest - margin if lowest < 0 else max(lowest - margin, 0)

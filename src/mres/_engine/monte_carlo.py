@@ -99,7 +99,7 @@ def monte_carlo(
     value, error = np.zeros((len(z), math.prod(batch)), complex), np.zeros(0)
     if value.size:
         columns = samples.reshape(value.shape[1], -1, len(given)).T
-        value, error = rule.mean(columns if residue else rule.residue(columns, z), z)
+        value, error = (rule.transform if residue else rule.integrate)(columns, z)
     value, error = (part.T.reshape(batch + omega.shape) * size.prod() for part in (value, error))
     settings = {"method": "monte-carlo", "eta": float(eta), "form": repr(form), "points": len(unit)}
     real = form.real and not np.iscomplexobj(samples)

@@ -32,7 +32,7 @@ class Regression:
 
     Parameters
     ----------
-    x : x[variable, point], in [−1, 1] and in random order. One variable may be a function of the others.
+    x : x[variable, point], in [−1, 1] and in random order. One variable may depend on the others.
     samples : real or complex.
     highest : the highest degree of each variable.
 

@@ -30,8 +30,8 @@ def descend(replicates: Complexes) -> Estimate:
     """Return the limit δ → 0 of replicates[rung, replicate, ...], with its standard error."""
     for power in range(1, _POWERS + 1):
         replicates = replicates[1:] + np.diff(replicates, axis=0) / (2**power - 1)
-    values, errors = _mean(replicates)
-    steps, noise = _mean(np.diff(replicates, axis=0))
+    values, errors = mean_of(replicates)
+    steps, noise = mean_of(np.diff(replicates, axis=0))
     biased = np.abs(steps) > _SIGNIFICANT * noise
     for step in range(1, len(steps)):
         biased[step] &= biased[step - 1] | (np.abs(steps[step]) > _SURPRISING * noise[step])
@@ -49,6 +49,7 @@ def _at(table: Numbers, rung: Indices) -> Numbers:
     return np.asarray(np.take_along_axis(table, rung[None], axis=0)[0])
 
 
-def _mean(replicates: Complexes) -> Estimate:
+def mean_of(replicates: Complexes) -> Estimate:
+    """Return the mean of replicates[rung, replicate, ...], with its standard error."""
     spread = replicates.std(axis=1, ddof=1)
     return Estimate(replicates.mean(axis=1), spread / np.sqrt(replicates.shape[1]))

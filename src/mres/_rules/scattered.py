@@ -18,7 +18,7 @@ from mres._density.scattered import add_masses, leaf_edges
 from mres._forms.base import Form
 from mres._kernels.legendre import ORDER
 from mres._reconstruction.regression import Regression
-from mres._rules.ladder import descend, heights
+from mres._rules.ladder import descend, heights, mean_of
 from mres._support.arrays import Complexes, Mask, Numbers, Reals
 from mres._support.estimate import Estimate
 from mres._support.threads import blocks, map_threads
@@ -33,6 +33,8 @@ _LEVEL_DEGREE = 6
 # Empirical: the lowest rungs of the ladders, as shares of the level's range.
 _WIDEST, _NARROWEST = 2.0**-5, 2.0**-13
 _PRECISION = 1e-10
+# The plain mean is preferred only if its error is below this share of the other.
+_CLEARLY = 0.6
 
 
 def sobol(count: int, dimensions: int, rng: np.random.Generator) -> list[Reals]:
@@ -63,9 +65,30 @@ class ScatteredRule:
         self._cheap_levels = [fold(level(part)) for part in cheap]
         self._edges = leaf_edges(np.concatenate([self._levels, *self._cheap_levels]))
         self._range = max(np.ptp(self._edges), 1e-6 * level_scale(self._edges))
+        # A level with long tails has its structure on a much finer scale than its range.
+        bulk = 8 * np.ptp(np.quantile(self._cheap_levels[0], [0.25, 0.75])) / self._range
+        self._bulk = min(bulk, 1.0) if bulk > 1e-9 else 1.0
 
-    def residue(self, values: Numbers, z: Complexes) -> Numbers:
-        """Return I / s, from values[point, frequency, column]."""
+    def integrate(self, values: Numbers, z: Complexes) -> Estimate:
+        """Return the mean of I as [frequency, column], from values[point, frequency, column]."""
+        value, error = self.transform(self._residue(values, z), z)
+        if self._has_variance():
+            # A regular part of I makes I / s wild where a mild form, such as a logarithm, is zero.
+            with np.errstate(invalid="ignore"):
+                runs = [run.mean(axis=0) for run in np.array_split(values, REPLICATES)]
+                plain = mean_of(np.array([runs]))
+            # Samples that are mostly zero, as above a step, make the plain error seem too small.
+            better = (plain.error[0] < _CLEARLY * error) & values.all(axis=0)
+            value[better], error[better] = plain.value[0, better], plain.error[0, better]
+        return Estimate(value, error + _PRECISION * np.abs(value))
+
+    def _has_variance(self) -> bool:
+        """Whether the form is milder than an inverse square root, so that a plain mean works."""
+        level = self._levels[np.argmax(np.abs(self._levels))]
+        far, near = np.abs(self.form(level + 1j * self._range * np.array([1e-4, 1e-8]), level))
+        return bool(near < 30 * far)
+
+    def _residue(self, values: Numbers, z: Complexes) -> Numbers:
         form = self.form(z if z.imag.any() else z.real, self._levels[:, None])
         with np.errstate(all="ignore"):
             residue: Numbers = values / form[..., None]
@@ -85,8 +108,8 @@ class ScatteredRule:
             )
         return residue if known.all() else _continued(residue, known, self._points, z.real)
 
-    def mean(self, residue: Numbers, z: Complexes) -> Estimate:
-        """Return [frequency, column], from residue[point, frequency or 1, column]."""
+    def transform(self, residue: Numbers, z: Complexes) -> Estimate:
+        """Return the mean of R s likewise, from residue[point, frequency or 1, column]."""
         count, dimensions = self._points.shape
         highest = [_LEVEL_DEGREE] + [math.isqrt(count) // 2] * dimensions
         x = self._variables(self._points, self._levels)
@@ -102,7 +125,7 @@ class ScatteredRule:
 
     def _ladder(self, count: int) -> Complexes:
         """Below a few spacings of the levels, a rung would see none of them and seem exact."""
-        narrowest = min(max(4 / count, _NARROWEST), _WIDEST)
+        narrowest = self._bulk * min(max(4 / count, _NARROWEST), _WIDEST)
         return np.asarray(1j * self._range * heights(_WIDEST, narrowest), complex)
 
     def _fitted(self, fit: Regression, mixing: Numbers, z: Complexes) -> Estimate:

@@ -2,12 +2,14 @@
 
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from itertools import permutations
 
 import gftool
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.interpolate import BSpline
 from zone_truth import TAU, assert_honest, cubic, honeycomb, l1
 
 import mres
@@ -68,10 +70,6 @@ def test_dirac_points():
 
 def test_the_linear_rule_is_the_tetrahedron_method():
     # Each of the six tetrahedra around the body diagonal adds a quadratic B-spline.
-    from itertools import permutations
-
-    from scipy.interpolate import BSpline
-
     level, want = np.random.default_rng(0).uniform(-6, 6, (3, 4, 2)), 0
     steps = np.diag([-1, 1, 1])
     for start in np.ndindex(level.shape):
@@ -92,10 +90,20 @@ def test_projections(method):
     whole = mres.dos(bands, ENERGY, eta=eta, method=method)
     assert l1(parts.value.sum(axis=0), whole.value) < 1e-3
     if not eta:
-        assert l1(parts.value, np.array([first, second])) < 0.08
+        assert l1(parts.value, np.array([first, second])) < (
+            2e-3 if method == "high-order" else 0.08
+        )
         assert_honest(parts, np.array([first, second]))
     count = mres.state_count(bands, 9, method=method, projections=in_first)
     assert count.value == pytest.approx(1)
+
+
+def test_projections_may_be_split_in_any_way_between_degenerate_bands():
+    bands, in_first, first, _ = crossing((24, 24))
+    share = np.random.default_rng(0).random(in_first.shape)
+    split = np.stack([share * in_first, (1 - share) * in_first], axis=-1).reshape(24, 24, 4)
+    doubled = mres.Bands(np.repeat(bands.energies, 2, axis=-1))
+    assert l1(mres.dos(doubled, ENERGY, projections=split).value, first) < 2e-3
 
 
 def test_signed_projections_are_not_clipped():

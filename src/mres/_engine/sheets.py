@@ -8,7 +8,7 @@ from mres._density.simplices import LinearLevel
 from mres._forms.base import Form
 from mres._reconstruction.elements import Model
 from mres._reconstruction.sheets import Sheets, reconstruct_sheets
-from mres._reconstruction.zone_elements import zone_models
+from mres._reconstruction.zone_elements import OnSheet, ZoneRefinement, zone_models
 from mres._rules.cells import beside, check_method
 from mres._rules.point_sum import PointSum
 from mres._rules.simplex import integral, with_rivals
@@ -43,7 +43,7 @@ def sum_over_sheets(
     if len(z) <= steps:
         shape = (0, 1 if residue is None else residue.shape[1])
         return Estimate(np.zeros(shape, complex), np.zeros(shape))
-    groups = sheets.groups()
+    groups, residue = sheets.groups(), _shared_by_twins(sheets, residue)
     ranges = blocks(len(z) - steps, _FREQUENCIES_PER_PART)
     items = [(group, z[rows.start : rows.stop + steps]) for rows in ranges for group in groups]
     parts = map_parts(partial(_group_sum, sheets, form, method, residue, steps), items, executor)
@@ -64,12 +64,16 @@ def _group_sum(
     group, z = item
     residues = np.ones((len(group), 1, 1)) if residue is None else residue[group]
 
-    def on_model(model: Model) -> Estimate:
-        elements, levels = model
-        value, error = total(
-            integral(elements, LinearLevel(elements.tiling, level, form), own, z)
-            for level, own in zip(levels, residues, strict=True)
-        )
+    def on_sheet(model: Model, variant: Sheets, row: int) -> Estimate:
+        elements, run = model.elements, list(sheets.schemes[group[row]].run)
+        level = LinearLevel(elements.tiling, model.levels[row], form)
+        if residue is None or len(run) == 1 or not isinstance(elements, ZoneRefinement):
+            return integral(elements, level, residues[row], z)
+        among = OnSheet(elements, variant, group[row])
+        return integral(among, level, residue[run].swapaxes(0, 1), z)
+
+    def on_model(model: Model, variant: Sheets) -> Estimate:
+        value, error = total(on_sheet(model, variant, row) for row in range(len(group)))
         if steps:
             value, error = np.diff(value, axis=0), error[1:] + error[:-1]
         return Estimate(value, error)
@@ -77,7 +81,7 @@ def _group_sum(
     # One model at a time is in memory.
     refined, weighted = method == "high-order", residue is not None
     models = zone_models(sheets, group, refined=refined, weighted=weighted)
-    estimate = with_rivals(list(map(on_model, models)))
+    estimate = with_rivals(list(map(on_model, models, (sheets, sheets.rival(), sheets))))
     if method != "riemann":
         return estimate
     level = sheets.samples[group].reshape(len(group), -1)
@@ -85,6 +89,14 @@ def _group_sum(
     points = PointSum(level.ravel(), np.full(level.size, 1 / level.shape[1]), form)
     plain = points.transform(flat.swapaxes(0, 1).reshape(-1, level.size), z)
     return beside(np.diff(plain, axis=0) if steps else plain, estimate)
+
+
+def _shared_by_twins(sheets: Sheets, residue: Reals | None) -> Reals | None:
+    """Average the residue over equal sheets, between which it may be split in any way."""
+    first = [run[place] for (run, _), place in zip(sheets.schemes, sheets.places, strict=True)]
+    if residue is None or len(set(first)) == len(first):
+        return residue
+    return np.array([residue[np.equal(first, own)].mean(axis=0) for own in first])
 
 
 def _without_crossed_flats(sheets: Sheets, residue: Reals | None) -> tuple[Sheets, Reals | None]:

@@ -7,13 +7,17 @@ from mres._grids.tiling import Tiling
 from mres._support.arrays import Reals
 
 
-class Elements(Protocol):
+class Sampler(Protocol):
     """Simplices, and a map from samples on a grid to values at their vertices."""
 
     tiling: Tiling
 
     def sample(self, values: Reals, factors: Sequence[Reals] = ()) -> Reals:
         """Return [column, vertex] for values[column, *grid] × Π factors[*grid]."""
+
+
+class Elements(Sampler, Protocol):
+    """A `Sampler` whose map has a transpose."""
 
     def spread(self, weights: Reals) -> Reals:
         """Return [column, *grid] for weights[column, vertex]: the transpose of `sample`."""

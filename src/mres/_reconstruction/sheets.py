@@ -80,6 +80,13 @@ class Sheets:
         lower = dict(zip(DEGREES, (DEGREES[-1], *DEGREES[:-1]), strict=True))
         return replace(self, schemes=tuple(Scheme(run, lower[d]) for run, d in self.schemes))
 
+    def whole_run(self, sheet: int) -> "Sheets":
+        """Return the sheets of one sheet's run, all interpolated as that one is."""
+        run, degree = self.schemes[sheet]
+        places = tuple(range(len(run)))
+        schemes = (Scheme(places, degree),) * len(run)
+        return Sheets(self.zone, self.samples[list(run)], schemes, places, self.misses[list(run)])
+
     def groups(self) -> list[list[int]]:
         """Return the sheets in groups that share a scheme, and so cost as much as one."""
         return [

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mres._grids.tiling import lattice_tiling
 from mres._grids.zone import Zone, shortest_diagonal
+from mres._reconstruction.crossing_residue import crossing_residue
 from mres._reconstruction.elements import Model
 from mres._reconstruction.periodic import DEGREES, axis_matrices, contract, misses, on_axes
 from mres._reconstruction.sheets import Sheets
@@ -153,13 +154,17 @@ class ZoneRefinement:
         return values.reshape(columns, -1)
 
     def sample(self, values: Reals, factors: Sequence[Reals] = ()) -> Reals:
+        fields = [self.trusted(field) for field in (values, *factors)]
+
         def product(axes: list[Reals]) -> Reals:
-            first, *others = (
-                on_axes(self._zone, f, axes, self._degree) for f in (values, *factors)
-            )
+            first, *others = (on_axes(self._zone, f, axes, self._degree) for f in fields)
             return math.prod(others, start=first)
 
         return self.linearised(product, len(values))
+
+    def trusted(self, values: Reals) -> Reals:
+        """Return the samples as these elements read them."""
+        return values
 
     def spread(self, weights: Reals) -> Reals:
         fine = weights.reshape(len(weights), -1, *(size + 1 for size in self._sizes))
@@ -172,13 +177,28 @@ class ZoneRefinement:
         return total
 
 
+class OnSheet:
+    """Refined elements for one of the `sheets`, whose residue comes as [column, place, *zone]."""
+
+    def __init__(self, elements: ZoneRefinement, sheets: Sheets, sheet: int) -> None:
+        self.tiling, self._elements, self._sheets, self._sheet = (
+            elements.tiling,
+            elements,
+            sheets,
+            sheet,
+        )
+
+    def sample(self, values: Reals, factors: Sequence[Reals] = ()) -> Reals:
+        values = math.prod(factors, start=values)
+        alone = self._elements.trusted(values[:, self._sheets.places[self._sheet]])
+        residue = crossing_residue(self._sheets, self._sheet, values, alone)
+        return self._elements.linearised(residue, len(values))
+
+
 class _Doubtful(ZoneRefinement):
     """Raises what the grid does not resolve, so that a peak on one sample shows as an error."""
 
-    def sample(self, values: Reals, factors: Sequence[Reals] = ()) -> Reals:
-        return super().sample(self._raised(values), [self._raised(factor) for factor in factors])
-
-    def _raised(self, values: Reals) -> Reals:
+    def trusted(self, values: Reals) -> Reals:
         unresolved = reduce(np.maximum, map(np.abs, misses(self._zone, values, self._degree)))
         raised: Reals = values + _RAISED * _SHARPENED[self._degree] * unresolved
         return raised

@@ -7,7 +7,7 @@ import numpy as np
 
 from mres._density.simplices import LinearLevel
 from mres._forms.base import Form
-from mres._reconstruction.elements import Elements, Model
+from mres._reconstruction.elements import Model, Sampler
 from mres._support.arrays import Complexes, Reals, from_parts
 from mres._support.estimate import Estimate, distance
 from mres._support.threads import blocks, map_threads
@@ -47,7 +47,7 @@ class SimplexRule:
 
 
 def integral(
-    elements: Elements,
+    elements: Sampler,
     level: LinearLevel,
     residue: Reals,
     z: Complexes,
@@ -86,5 +86,5 @@ def scaled_by(value: Complexes | Reals, sizes: Reals) -> Complexes:
     return from_parts(*(np.where(sizes == 0, 0, part) * sizes for part in (value.real, value.imag)))
 
 
-def _vertex_count(elements: Elements) -> int:
+def _vertex_count(elements: Sampler) -> int:
     return int(elements.tiling.parts[-1].vertices.stop)

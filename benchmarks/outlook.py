@@ -101,7 +101,7 @@ def optical():
         "Isotropic σ against Mattis–Bardeen: error", miss(flat, mattis_bardeen(omega, 0.5))
     )
 
-    def compute():
+    def compute(omega=omega):
         surface = mres.FermiSurface(theta, 0.7 + 0.3 * np.cos(4 * theta))
         return mres.optical_conductivity(surface, omega, temperature=0.15).value
 
@@ -123,3 +123,5 @@ def optical():
         if error <= 1e-4:
             break
     yield Figure(f"{name}: times faster than nested quad at an error of 1e-4", peer / spent)
+    longer = seconds(lambda: compute(np.linspace(*omega[[0, -1]], 2000)))
+    yield Figure("Anisotropic σ, 2,000 frequencies: the same ratio", 10 * peer / longer)

@@ -15,12 +15,13 @@ from mres._forms.powers import Log, Pole, Power
 from mres._grids.line import Line
 from mres._reconstruction.gaps import fill_gaps
 from mres._reconstruction.power_law import FEWEST_FREQUENCIES, PowerLaws
-from mres._reconstruction.signs import may_hide_zeros
 from mres._support.arrays import Complexes, Mask, Reals, non_negative, numbers, reals
 from mres._support.warn import warn
 
 # The exponent is measured at this many points, most of which must agree this well.
 _WITNESSES, _AGREEMENT = 24, 0.1
+# A level that falls below this share of its largest value may be the magnitude of a nodal gap.
+_NEAR_ZERO = 0.17
 _REMEDY = "Give the level and the form yourself, or sample more frequencies around the singularity."
 
 
@@ -78,7 +79,7 @@ def identify(values: ArrayLike, omega: ArrayLike, *, grid: Grid, eta: float = 0)
             f"{level[point]:.4g} and {second[point]:.4g}. Give integrate a list of their levels."
         )
     level = _completed(grid, np.abs(level) if mirrored else level, found)
-    has_nodes = isinstance(grid, Line) and may_hide_zeros(grid, grid.collect("level", level))
+    has_nodes = 0 <= level.min() < _NEAR_ZERO * level.max()
     form = _form(exponent, mirrored, has_nodes)
     return Singularity(exponent, level.reshape(grid.shape), form)
 

@@ -45,7 +45,7 @@ def against_size() -> Figure:
         rows.append(row)
         notes.append(f"η = {eta:g}, crossover at N: {'; '.join(found) or 'none'}.")
     notes.append(
-        f"The default's error is below {_FLOOR:g}, or at most {worst:.2f} times the better other one."
+        f"The default's error is below {_FLOOR:g}, or at most {worst:.2f} of the better other one."
     )
     return Figure(
         "Error against N. Past a dotted line, plain sums lead the paper's rule", rows, notes

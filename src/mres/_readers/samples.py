@@ -1,6 +1,7 @@
 """Read samples of an integrand I(ω, x): a long or a wide table, or an NPZ file."""
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -114,7 +115,7 @@ def _long(table: Table, names: Sequence[str]) -> Samples:
     found = _columns(table, names)
     point = "theta" if "theta" in found else "x"
     if not ({"omega", point} <= found.keys() and found.keys() & {"real", "imag"}):
-        raise ValueError(f"{table.path} has the columns {', '.join(names)}. {_LAYOUTS}")
+        raise ValueError(f"{table.path} has the columns {_listed(names)}. {_LAYOUTS}")
     omega, row = np.unique(_reals(table, found["omega"][0], "omega"), return_inverse=True)
     x, first, column = np.unique(_reals(table, found[point][0], point), True, True)
     parts = [
@@ -160,7 +161,7 @@ def _wide(table: Table, header: Heading, level_rows: list[Heading]) -> Samples:
         return Samples(omega, across, matrix, level, _angle_unit(other), energy_unit(unit))
     point = "theta" if "theta" in found else "x"
     if found.keys() - {"level", "skip"} != {point} or level_rows:
-        raise ValueError(f"{table.path} starts with the columns {', '.join(names)}. {_LAYOUTS}")
+        raise ValueError(f"{table.path} starts with the columns {_listed(names)}. {_LAYOUTS}")
     levels = [_reals(table, index, "level") for index in found.get("level", [])]
     x, unit = _reals(table, found[point][0], point), _angle_unit(names[found[point][0]])
     level = np.array(levels) if levels else None
@@ -172,7 +173,7 @@ def _from_arrays(path: FilePath) -> Samples:
     point = "theta" if "theta" in arrays else "x"
     if not {"values", "omega", point} <= arrays.keys():
         raise ValueError(
-            f"{path} holds the arrays {', '.join(arrays)}. Save values[omega, point], omega, and "
+            f"{path} holds the arrays {_listed(list(arrays))}. Save values[omega, point], omega, and "
             "theta or x with numpy.savez; level and eta are optional."
         )
     samples = Samples(
@@ -189,10 +190,18 @@ def _from_arrays(path: FilePath) -> Samples:
 
 def _role(title: str) -> str | None:
     """Return the role of a title such as "θ (deg)", "Im I" or "level 2", if it has one."""
+    if is_number(title):
+        return None
     text = unicodedata.normalize("NFKC", title[:200]).casefold()
-    words = re.findall(r"[^\W\d_]+", re.split(r"[(\[/\\]", text)[0]) or ["skip"]
+    words = re.findall(r"[^\W\d_]+", re.split(r"[(\[/\\]", text)[0])
+    if not words:
+        return None if text.strip(" -_") else "skip"
     roles = {_ROLES.get(word) for word in words}
     return "imag" if roles == {"real", "imag"} else _ROLES.get(words[0])
+
+
+def _listed(names: Sequence[str]) -> str:
+    return textwrap.shorten(", ".join(name[:40] for name in names), 120, placeholder=" …")
 
 
 def _unit(title: str) -> str:

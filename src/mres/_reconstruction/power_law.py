@@ -109,6 +109,8 @@ class _Windows:
         samples = np.where(self._known, samples, 0)
         size = np.abs(samples).max(axis=1) + 1e-300
         samples = samples / size[:, None]
+        # Where the residue vanishes, as at a node, samples hold the rounding of their position.
+        self._vanishes = size < 1e-14 * np.median(size)
         # The median sixth difference of white noise is a third of its standard deviation.
         self._noise = 3 * np.median(np.abs(laws.roughness), axis=1) / size * np.sqrt(_WIDTH)
         self._y = np.stack([samples.real, samples.imag], axis=-1)
@@ -173,7 +175,7 @@ class _Windows:
         for terms in (_SEARCH, _REFINE):
             limit = np.where(self._leaves_noise(found, terms), _SIGNIFICANT_IN_NOISE, _SIGNIFICANT)
             explains |= self.share(found, terms) < limit
-        return inside & explains
+        return inside & explains & ~self._vanishes
 
     def _leaves_noise(self, trial: Reals, terms: tuple[int, int]) -> Mask:
         return _norm(self._misses(trial, terms, self._weights(trial))) < 1.5 * self._noise

@@ -8,8 +8,9 @@ the samples, by which models are compared, and the variance of any integral of t
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from mres._support.arrays import Complexes, Indices, Reals
+from mres._support.arrays import Complexes, Reals
 
 # The orders of the penalised differences, each with the weight of the plain squares beside it.
 # They run from functions that vary over tens of samples to ones that are nearly noise.
@@ -70,7 +71,8 @@ class Separator:
         if period is not None:
             # Taking points from both ends in turn makes the cyclic matrix a banded one.
             self._order = np.column_stack([self._order, self._order[::-1]]).ravel()[:count]
-        self._penalties = []
+        self._penalties: list[Penalty] = []
+        self._bands: dict[tuple[int, int, int], tuple[Reals, Reals]] = {}
         for order, ridge in SMOOTHNESS:
             rows = differences(x, period, order)
             matrix = rows.T @ rows + ridge * np.eye(count)
@@ -89,7 +91,7 @@ class Separator:
 
         rows, terms, count = shapes.shape
         smooth, small = self._penalties[prior.amplitude], self._penalties[prior.remainder]
-        band = self._band(shapes, smooth.matrix, prior.weight * small.matrix)
+        band = self._band(shapes, prior)
         factor, failed = zpbtrf(band.reshape(rows * count * terms, -1).T, lower=1, overwrite_ab=1)
         if failed:
             raise np.linalg.LinAlgError("The samples could not be split.")
@@ -105,9 +107,10 @@ class Separator:
         amplitudes = solve(shapes.conj() * pull[:, None])
         remainder = values - np.sum(shapes * amplitudes, axis=1)
         squares = np.hstack([smooth(amplitudes).sum(axis=1), prior.weight * small(remainder)])
-        minimum = squares.sum(axis=1) + 1e-300
-        # A mean that favours the large terms, since roughness is often local.
-        noise = np.sqrt(np.sum(squares**2, axis=1) / minimum)
+        minimum = squares.sum(axis=1) + 1e-100
+        # Roughness that gathers in a few terms, as a wrong form leaves, counts for more. For terms
+        # that are Gaussian, this is about their standard deviation.
+        noise = np.sum(squares**2, axis=1) / minimum**1.5 * np.sqrt(count)
         surprise = count * np.log(minimum / prior.weight) - small.log_determinant
         surprise += 2 * np.log(factor[0].real).reshape(rows, -1).sum(axis=1)
         surprise -= terms * smooth.log_determinant
@@ -116,24 +119,32 @@ class Separator:
             gain = np.sqrt(np.abs(np.sum(functional * solve(functional.conj()), axis=(1, 2))))
         return Split(amplitudes, remainder, surprise, noise, gain)
 
-    def _band(self, shapes: Complexes, smooth: Reals, small: Reals) -> Complexes:
-        """Return the lower band [row, point, k, offset] of s† small s + smooth."""
+    def _band(self, shapes: Complexes, prior: Prior) -> Complexes:
+        """Return the lower band [row, unknown, offset] of P + weight · s† Q s."""
         rows, terms, count = shapes.shape
-        smooth, small = (matrix[np.ix_(self._order, self._order)] for matrix in (smooth, small))
-        steps = np.subtract(*np.nonzero((smooth != 0) | (small != 0))).max()
-        width = (steps + 1) * terms
-        own: Indices = np.arange(count * terms)[:, None]
-        other = np.minimum(own + np.arange(width), count * terms - 1)
-        inside = own + np.arange(width) < count * terms
-        pair = other // terms, own // terms
-        flat = np.zeros((rows, count * terms + width - 1), complex)
-        flat[:, : count * terms] = shapes[..., self._order].transpose(0, 2, 1).reshape(rows, -1)
-        band: Complexes = np.lib.stride_tricks.sliding_window_view(flat.conj(), width, axis=1)
-        band = band * flat[:, : count * terms, None]
-        band *= small[pair] * inside
-        band += smooth[pair] * (inside & (other % terms == own % terms))
+        key = (prior.amplitude, prior.remainder, terms)
+        if key not in self._bands:
+            self._bands[key] = self._penalty_bands(*key)
+        smooth, small = self._bands[key]
+        size, width = small.shape
+        flat = np.zeros((rows, size + width - 1), complex)
+        flat[:, :size] = shapes[..., self._order].transpose(0, 2, 1).reshape(rows, count * terms)
+        band: Complexes = sliding_window_view(flat.conj(), width, axis=1) * small
+        band *= prior.weight * flat[:, :size, None]
+        band.real += smooth
         band[..., 0] *= 1 + _JITTER
         return band
+
+    def _penalty_bands(self, amplitude: int, remainder: int, terms: int) -> tuple[Reals, Reals]:
+        """Return the bands of P and Q, for unknowns that run through the terms at each point."""
+        square = np.ix_(self._order, self._order)
+        smooth, small = (self._penalties[n].matrix[square] for n in (amplitude, remainder))
+        steps = np.subtract(*np.nonzero((smooth != 0) | (small != 0))).max()
+        own = np.arange(len(small) * terms)[:, None]
+        other = own + np.arange((steps + 1) * terms)
+        inside = other < len(own)
+        pair = other * inside // terms, own // terms
+        return smooth[pair] * (inside & (other % terms == own % terms)), small[pair] * inside
 
 
 def differences(x: Reals, period: float | None, order: int) -> Reals:

@@ -12,7 +12,7 @@ from mres._support.arrays import Indices, Reals
 
 WIDEST_STENCIL = 12
 # Empirical: a stencil may magnify errors of the samples by this much.
-_GROWTH = 30.0
+_GROWTH = 100.0
 # A cell lies between two neighbouring points, so this many powers reach rounding.
 _MOST_TERMS = 24
 _MOST_GAUSS_NODES = 256
@@ -36,27 +36,24 @@ class Stencils:
         return Curve(self.fit(values))
 
 
-def local_stencils(x: Reals, start: float, stop: float) -> Stencils:
-    """Interpolate from `start` to `stop` on the widest stable stencils of the rising points x."""
-    breaks = _breaks(x, start, stop)
+def local_stencils(x: Reals, start: float, stop: float) -> tuple[Stencils, Stencils]:
+    """Fit from `start` to `stop` on stencils of the rising points x, at the highest stable degree.
+
+    The second result is a rival, two degrees lower.
+    """
+    breaks, width = _breaks(x, start, stop), min(WIDEST_STENCIL, len(x))
     after = np.searchsorted(x, (breaks[:-1] + breaks[1:]) / 2)
-    widest = min(WIDEST_STENCIL, len(x))
-    index = np.zeros((len(after), widest), np.intp)
-    cardinal = np.zeros((len(after), widest, widest))
-    probes = np.diff(breaks)[:, None] * np.linspace(0, 1, 3)
-    pending = np.arange(len(after))
-    for width in range(widest, 1, -1):
-        first = np.clip(after[pending] - width // 2, 0, len(x) - width)
-        points = first[:, None] + np.arange(width)
-        found = _lagrange(x[points] - breaks[pending, None])
-        growth = np.abs(probes[pending, :, None] ** np.arange(width) @ found).sum(axis=2)
-        stable = (growth.max(axis=1) < _GROWTH) | (width == 2)
-        index[pending[stable], :width] = points[stable]
-        cardinal[pending[stable], :width, :width] = found[stable]
-        pending = pending[~stable]
-        if not len(pending):
+    index = np.clip(after - width // 2, 0, len(x) - width)[:, None] + np.arange(width)
+    nodes = x[index] - breaks[:-1, None]
+    probes = (np.diff(breaks)[:, None] * np.linspace(0, 1, 3))[..., None] ** np.arange(width)
+    best, rival = _lagrange(nodes), _least_squares(nodes, width - 2)
+    for terms in range(width - 1, 1, -1):
+        unstable = np.abs(probes @ best).sum(axis=2).max(axis=1) > _GROWTH
+        if not unstable.any():
             break
-    return Stencils(breaks, index, cardinal)
+        best[unstable] = _least_squares(nodes[unstable], terms)
+        rival[unstable] = _least_squares(nodes[unstable], max(terms - 2, 1))
+    return Stencils(breaks, index, best), Stencils(breaks, index, rival)
 
 
 def trapezoid(grid: Line) -> Stencils:
@@ -109,6 +106,18 @@ def _on_points(grid: Line, breaks: Reals, index: Indices) -> Stencils:
 
 def _breaks(x: Reals, start: float, stop: float) -> Reals:
     return np.concatenate([[start], x[(x > start) & (x < stop)], [stop]])
+
+
+def _least_squares(nodes: Reals, terms: int) -> Reals:
+    """As `_lagrange`, for the polynomial with fewer `terms` that fits best, above all near zero."""
+    cells, width = nodes.shape
+    step = np.ptp(nodes, axis=1, keepdims=True) / 4
+    weights = 1 / (1 + (2 * nodes / step) ** 2)
+    design = (nodes / step)[..., None] ** np.arange(terms) * weights[..., None]
+    orthonormal, triangle = np.linalg.qr(design)
+    cardinal = np.zeros((cells, width, width))
+    cardinal[:, :terms] = np.linalg.solve(triangle, orthonormal.transpose(0, 2, 1))
+    return cardinal * weights[:, None] / step[..., None] ** np.arange(width)[:, None]
 
 
 def _lagrange(nodes: Reals) -> Reals:

@@ -90,7 +90,7 @@ class LineRule:
     ) -> Complexes:
         """Return Σ w I / s, where each sample takes w and s from the set that is nearest to it."""
         if self._method == "riemann":
-            value = np.where(np.isinf(samples), 0j, samples) @ np.diff(self._grid.edges)
+            value = np.where(unknown, 0j, samples) @ np.diff(self._grid.edges)
         else:
             offsets = [rule._form.centre(z)[:, None] - rule._level for rule in sets]
             nearest = np.abs(offsets).argmin(axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 from mres._forms.base import Form
 from mres._forms.edge_shapes import shapes_of
 from mres._reconstruction.gaps import fill_gaps
+from mres._reconstruction.splines import roughness
 from mres._rules.line_product import ProductRule
 from mres._support.arrays import Complexes, Mask, Numbers, Reals
 from mres._support.estimate import Estimate
@@ -29,16 +30,22 @@ def integrate_factorised(
     order = np.argsort(np.abs(z))
     probes = order[np.unique(np.linspace(0, len(z) - 1, _PROBES).astype(int))]
     parts = (np.asarray,) if np.iscomplexobj(samples) else (np.real, np.imag)
+    found = []
     for form in shapes_of(rule.form):
+        whole = _terms(rule, form, unknown[probes], z[probes])
         for part in parts:
-            terms = part(_terms(rule, form, unknown[probes], z[probes]))
+            terms = part(whole)
             residue = _residue(rule, samples[probes], terms)
             if residue is None:
                 continue
             fits = _factors(samples[probes], residue * terms)[2]
             if fits.sum() >= max(3, 0.7 * terms.any(axis=1).sum()):
-                return _integral(rule, form, part, residue, samples, unknown, z)
-    return None
+                found.append((form, part, residue))
+    if not found:
+        return None
+    # Shapes that differ by a function of x alone fit alike; one leaves the smoothest residue.
+    best = min(found, key=lambda way: np.abs(roughness(rule.grid, way[2][:, None], 4)).sum())
+    return _integral(rule, *best, samples, unknown, z)
 
 
 def _integral(
@@ -55,8 +62,9 @@ def _integral(
     # Samples of one part may all vanish though the integral does not. c is then extrapolated.
     sizes = np.abs(samples).max(axis=1)
     unseen = ~product.any(axis=1) & ~unknown.any(axis=1) & (sizes < 1e-9 * np.median(sizes[fits]))
+    unseen &= not np.iscomplexobj(samples)
     doubt = np.zeros(len(z))
-    factor[unseen], doubt[unseen] = _extrapolated(z.real[fits], factor[fits], z.real[unseen])
+    factor[unseen], doubt[unseen] = _extrapolated(z.real[fits], factor[fits].real, z.real[unseen])
     shaped, grid = copy.copy(rule), rule.grid
     shaped.form = form
     value, error = shaped.transform(np.ones((1, *grid.shape)), z, [grid.expand(residue)])
@@ -67,17 +75,25 @@ def _integral(
     return done, Estimate(factor * exact + misses @ widths, bound + 4 * np.abs(misses) @ widths)
 
 
-def _extrapolated(omega: Reals, factor: Numbers, targets: Reals) -> tuple[Numbers, Reals]:
-    """Return the factor at the targets, on a line through its neighbours, and how uncertain it is."""
+def _extrapolated(omega: Reals, factor: Reals, targets: Reals) -> tuple[Reals, Reals]:
+    """Continue the factor to the targets, as a power of ω or else a line; return its error too.
+
+    One curve takes the two nearest frequencies. Its rival takes one as far beyond as the target is.
+    """
     omega, first = np.unique(omega, return_index=True)
-    factor = factor[first]
-    after = np.minimum(np.searchsorted(omega, targets), len(omega) - 1)
-    other = np.where(after > 0, after - 1, min(1, len(omega) - 1))
-    run = omega[other] - omega[after]
-    change = (factor[other] - factor[after]) * (targets - omega[after]) / np.where(run, run, 1)
-    # The change may be far larger, as for c = 1/ω near ω = 0.
-    growth = np.maximum(1, np.abs(omega[after]) / (np.abs(targets) + 1e-6 * np.ptp(omega) + 1e-300))
-    return factor[after] + change, 2 * np.abs(change) * growth
+    factor, last = factor[first], len(omega) - 1
+    near = np.abs(omega - targets[:, None]).argmin(axis=1)
+    away = np.where((near == 0) | ((targets < omega[near]) & (near < last)), 1, -1)
+    far = np.searchsorted(omega, omega[near] + away * np.abs(omega[near] - targets))
+    others = np.clip([near + away, near + away * np.maximum(np.abs(far - near), 2)], 0, last)
+    with np.errstate(all="ignore"):
+        slope = (factor[others] - factor[near]) / (omega[others] - omega[near])
+        lines = factor[near] + np.nan_to_num(slope) * (targets - omega[near])
+        power = np.log(factor[others] / factor[near]) / np.log(omega[others] / omega[near])
+        curves = factor[near] * (targets / omega[near]) ** power
+        is_power = np.all(np.abs(power) < 4, axis=0) & (targets / omega[near] > 0)
+    best, rival = np.where(is_power, curves, lines)
+    return best, 4 * np.abs(best - rival)
 
 
 def _terms(rule: ProductRule, form: Form, unknown: Mask, z: Complexes) -> Numbers:

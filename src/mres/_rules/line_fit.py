@@ -18,7 +18,10 @@ from mres._support.threads import blocks, map_threads
 # The model is chosen on this many frequencies.
 _PROBES = 8
 # Empirical: this many standard deviations of the split cover its error.
-_SAFETY = 3.0
+_SAFETY = 5.0
+# Empirical: a split whose error is this share of its correction may rest on a wrong form or level,
+# and its error is then larger by this factor.
+_POOR_FIT, _DISTRUST = 2e-3, 3.0
 _FREQUENCIES_AT_ONCE = 48
 
 
@@ -56,9 +59,8 @@ class Fit:
         # One frequency may be fitted well by chance, and errors that a symmetry repeats add up.
         terms = take_parts(probed[model.shape], model.parts)
         least_noise = float(np.median(self._split(probes, terms, model.prior).noise))
-        safety = _SAFETY * len(window.points) / distinct_count(self._samples[probes])
-        weights = self._weights(model, z)
-        blur = sum(window.level_error(rule, form, z) for rule, form in self._forms(model.shape))
+        safety = _SAFETY * len(window.points) / distinct_count(self._samples[probes], probed[0])
+        weights, blur = self._weights(model, z)
 
         def block(part: slice) -> Estimate:
             rows = np.arange(len(z))[part]
@@ -73,11 +75,14 @@ class Fit:
             error = safety * split.gain * np.maximum(split.noise, least_noise)
             error += window.plain_error(split.remainder)
             sizes, sway = np.abs(split.amplitudes), np.abs(correction)
-            between = window.roughness(split.amplitudes) + 1e-11 * sizes
+            between = window.roughness(split.amplitudes) + 1e-12 * sizes
             error += np.einsum("fkp,fkp->f", np.abs(exact), between)
             corrected = np.einsum("fkp,fkp->f", sway, sizes)
+            poor = error / (error + _POOR_FIT * corrected + 1e-300)
+            whole = np.einsum("fkp,fkp->f", np.abs(exact), sizes)
+            error += np.minimum(_DISTRUST * poor * error, whole / 2)
             amplitude = corrected / (sway.sum(axis=(1, 2)) + 1e-300) + 1e-300
-            error += 2 * amplitude * np.asarray(blur)[rows] + model.assumed * corrected
+            error += amplitude * blur[rows] + model.assumed * corrected
             for row in np.flatnonzero(diverges):
                 limit = self._limit(model, z[rows[row]], split.amplitudes[row])
                 value[row], error[row] = value[row] + limit.value, error[row] + limit.error
@@ -99,9 +104,11 @@ class Fit:
         terms = np.stack([form(at, rule.samples[points]) for rule, form in self._forms(shape)], 1)
         return np.where(self._unknown[rows, None] | ~np.isfinite(terms), 0j, terms)
 
-    def _weights(self, model: Model, z: Complexes) -> Complexes:
-        weights = [self._window.weights(rule, form, z) for rule, form in self._forms(model.shape)]
-        return take_parts(np.stack(weights, axis=1), model.parts)
+    def _weights(self, model: Model, z: Complexes) -> Estimate:
+        """Return w[frequency, term, point], and the error of their sum."""
+        sets = [self._window.weights(rule, form, z) for rule, form in self._forms(model.shape)]
+        weights, errors = (np.stack(arrays, axis=1) for arrays in zip(*sets, strict=True))
+        return Estimate(take_parts(weights, model.parts), errors.sum(axis=1))
 
     def _split(
         self, rows: Indices, terms: Complexes, prior: Prior, functional: Complexes | None = None
@@ -124,7 +131,7 @@ class Fit:
         """Integrate the singular terms at a frequency where their weights diverge."""
 
         def terms(z: Complexes) -> Complexes:
-            shares = self._weights(model, z) * amplitudes
+            shares = self._weights(model, z).value * amplitudes
             return np.column_stack([shares.sum(axis=(1, 2)), np.abs(shares).sum(axis=(1, 2))])
 
         scale = max(level_scale(rule.samples) for rule in self._sets)

@@ -45,9 +45,9 @@ def best_model(
     likelihood at each frequency, for such terms and a prior.
     """
     choices: list[Parts] = ["real", "imag"] if real else ["whole"]
-    distinct = distinct_count(samples)
+    distinct = distinct_count(samples, shapes[0])
     if distinct < FEW_SAMPLES:
-        parts = max(choices, key=lambda parts: _overlap(samples, take_parts(shapes[0], parts)))
+        parts = max(choices, key=lambda parts: _overlap(samples, shapes[0], parts))
         return Model(0, parts, Prior(2, 3, _WEIGHTS[-1] if real else 1.0), assumed=True)
 
     @cache
@@ -65,7 +65,7 @@ def best_model(
     def varied(model: Model, **change: float) -> Model:
         return model._replace(prior=model.prior._replace(**change))  # type: ignore[arg-type]
 
-    starts = [Prior(1, 1, 1.0), Prior(2, 2, 1.0), _NO_REMAINDER]
+    starts = [Prior(1, 1, 1.0), Prior(2, 2, 1e2)]
     models = [Model(n, parts, p) for n in range(len(shapes)) for parts in choices for p in starts]
     best, levels = min(models, key=surprise), range(len(SMOOTHNESS))
     moves: list[Callable[[Model], list[Model]]] = [
@@ -77,7 +77,9 @@ def best_model(
     ]
     for move in moves:
         best = min([best, *move(best)], key=surprise)
-    return best
+    # A remainder that vanishes is a separate minimum, which these moves may not reach.
+    pure = (Model(n, parts, _NO_REMAINDER) for n in range(len(shapes)) for parts in choices)
+    return min([best, *moves[-1](min(pure, key=surprise))], key=surprise)
 
 
 def take_parts(terms: Complexes, parts: Parts) -> Complexes:
@@ -88,14 +90,13 @@ def take_parts(terms: Complexes, parts: Parts) -> Complexes:
     return np.concatenate(chosen, axis=1).astype(complex)
 
 
-def distinct_count(samples: Complexes) -> int:
-    """Return how many points of samples[frequency, point] a symmetry does not repeat."""
-    summed = samples.sum(axis=0)
+def distinct_count(samples: Complexes, terms: Complexes) -> int:
+    """Return how many points a symmetry of the samples and the terms does not repeat."""
+    summed = samples.sum(axis=0) + np.sum(terms / (1 + np.abs(terms)), axis=(0, 1))
     return 1 + int(np.sum(np.diff(np.sort(summed.real + 0.7 * summed.imag)) > 1e-9))
 
 
-def _overlap(samples: Complexes, terms: Complexes) -> float:
-    """Return the cosine of the angle between the sizes of the samples and those of the terms."""
-    sizes = np.abs(terms).sum(axis=1)
-    sizes /= sizes.max(axis=1, keepdims=True) + 1e-300
-    return float(np.sum(np.abs(samples) * sizes) / (np.linalg.norm(sizes) + 1e-300))
+def _overlap(samples: Complexes, terms: Complexes, parts: Parts) -> float:
+    """Return how far the samples are large just where these parts make up the terms."""
+    share = np.abs(take_parts(terms, parts)).sum(axis=1) / (np.abs(terms).sum(axis=1) + 1e-300)
+    return float(np.sum(np.abs(samples) * (share - share.mean(axis=1, keepdims=True))))

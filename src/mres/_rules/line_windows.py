@@ -10,11 +10,12 @@ from mres._density.line import Branches
 from mres._forms.base import Form
 from mres._grids.line import Line
 from mres._reconstruction.piecewise import Piecewise
-from mres._reconstruction.separation import Separator, differences
+from mres._reconstruction.separation import Separator
 from mres._reconstruction.splines import unrolled
 from mres._reconstruction.stencils import WIDEST_STENCIL, local_stencils
 from mres._rules.line_product import ProductRule
 from mres._support.arrays import Complexes, Indices, Reals
+from mres._support.estimate import Estimate, distance
 from mres._support.threads import blocks
 
 _WHOLE_LOOP, _ARC = 200, 96
@@ -22,6 +23,9 @@ _WHOLE_LOOP, _ARC = 200, 96
 _MARGIN = WIDEST_STENCIL
 # Arcs meet at this share of a step, where no frequency is likely to put a singularity.
 _JOINT = (3 - math.sqrt(5)) / 2
+# The engine resolves functions of size 1 to rounding. Cardinal functions can be far larger and
+# steeper, and need less, so they are scaled down.
+_SMALL = 2.0**-10
 
 
 class Window(ABC):
@@ -51,21 +55,19 @@ class Window(ABC):
     @abstractmethod
     def _branches(self, rule: ProductRule, level: Piecewise, cardinal: bool) -> Branches: ...
 
-    def weights(self, rule: ProductRule, form: Form, z: Complexes) -> Complexes:
-        """Return w[frequency, point], such that Σ w A is ∫ A s over the stretch."""
-        density = self._branches(rule, rule.level.best, True).density(form, z)
-        return density.apply(form, z).value[:, 1:]
+    def weights(self, rule: ProductRule, form: Form, z: Complexes) -> Estimate:
+        """Return w[frequency, point], such that Σ w A is ∫ A s over the stretch.
 
-    def level_error(self, rule: ProductRule, form: Form, z: Complexes) -> Reals:
-        """Return how far ∫ s moves under the rival reconstructions of the level."""
-        if not rule.level.rivals:
-            return np.zeros(len(z))
-        best, *rivals = (
-            self._branches(rule, level, False).density(form, z).apply(form, z).value[:, 0]
-            for level in (rule.level.best, *rule.level.rivals)
-        )
-        with np.errstate(invalid="ignore"):
-            return np.nan_to_num(np.abs(best - np.array(rivals)).max(axis=0), nan=np.inf)
+        The error, one for each frequency, is that of the sum for A = 1.
+        """
+        density = self._branches(rule, rule.level.best, True).density(form, z)
+        weights, rounding = density.apply(form, z)
+        error = rounding[:, 0]
+        for level in rule.level.rivals:
+            rival = self._branches(rule, level, False).density(form, z).apply(form, z)
+            error = np.maximum(error, 2 * distance(rival.value[:, 0], weights[:, 0]))
+        weights.view(float)[...] /= _SMALL  # A complex quotient would turn inf into NaN.
+        return Estimate(weights[:, 1:], error)
 
 
 class EvenLoop(Window):
@@ -81,13 +83,13 @@ class EvenLoop(Window):
         return Separator(self._grid.points, self._grid.period)
 
     def plain_error(self, values: Complexes) -> Reals:
-        # The sum mistakes harmonic N for a constant. Extrapolate to it from N/4 and N/2.
+        # The sum mistakes harmonic N for a constant. Extrapolate to it from 3N/8 and N/2.
         count = len(self.points)
         spectrum, order = np.abs(np.fft.fft(values)), np.abs(np.fft.fftfreq(count, 1 / count))
         width = max(count // 16, min(4, count // 4))
         top = spectrum[..., order >= count // 2 - width].max(axis=-1)
-        middle = spectrum[..., order >= max(count // 4 - width, 1)].max(axis=-1)
-        error: Reals = 2 * self.plain[0] * top * np.sqrt(top / (middle + 1e-300))
+        middle = spectrum[..., order >= max(3 * count // 8 - width, 1)].max(axis=-1)
+        error: Reals = 2 * self.plain[0] * top * (top / (middle + 1e-300))
         return error
 
     def roughness(self, values: Complexes) -> Reals:
@@ -95,7 +97,7 @@ class EvenLoop(Window):
         return np.abs(np.fft.ifft(np.fft.fft(values) * gain))
 
     def _branches(self, rule: ProductRule, level: Piecewise, cardinal: bool) -> Branches:
-        factors = [rule.scheme.fit(np.eye(len(self.points)))] if cardinal else []
+        factors = [rule.scheme.fit(_SMALL * np.eye(len(self.points)))] if cardinal else []
         even, squared = rule.form.even, rule.level.squared
         return Branches(level, factors, closed=True, even=even, squared=squared)
 
@@ -115,31 +117,32 @@ class Arc(Window):
             else float(np.interp(end - _JOINT, index, self._x))
             for end in (own.start, own.stop)
         ]
-        self._stencils = stencils = local_stencils(self._x, *self._bounds)
-        powers = np.arange(1, stencils.cardinal.shape[1] + 1)
-        integrals = np.diff(stencils.breaks)[:, None] ** powers / powers
-        shares = np.einsum("cn,cnk->ck", integrals, stencils.cardinal)
-        self.plain = np.bincount(stencils.index.ravel(), shares.ravel(), len(index))
+        self._stencils, rival = local_stencils(self._x, *self._bounds)
+        self._widths, powers = np.diff(rival.breaks), np.arange(rival.cardinal.shape[1])
+        means = self._widths[:, None] ** powers / (powers + 1)
+        best, other = np.zeros((2, len(means), len(index)))
+        for matrix, stencils in ((best, self._stencils), (other, rival)):
+            shares = np.einsum("cn,cnk->ck", means, stencils.cardinal)
+            np.put_along_axis(matrix, stencils.index, shares, axis=1)
+        self.plain, self._doubt = self._widths @ best, (best - other).T
+        self._cell = np.searchsorted(rival.breaks[1:-1], self._x, side="right")
 
     @cached_property
     def separator(self) -> Separator:
         return Separator(self._x, None)
 
-    @cached_property
-    def _differences(self) -> Reals:
-        """A high difference about each point."""
-        rows = differences(self._x, None, WIDEST_STENCIL)
-        spare = len(self._x) - len(rows)
-        return np.pad(rows, ((spare // 2, spare - spare // 2), (0, 0)), mode="edge")
-
     def plain_error(self, values: Complexes) -> Reals:
-        return self.roughness(values) @ np.abs(self.plain)
+        return self._cell_errors(values) @ self._widths
 
     def roughness(self, values: Complexes) -> Reals:
-        return np.hypot(values.real @ self._differences.T, values.imag @ self._differences.T)
+        return self._cell_errors(values)[..., self._cell]
+
+    def _cell_errors(self, values: Complexes) -> Reals:
+        """Return how far the mean of each cell moves under the rival stencils."""
+        return np.hypot(values.real @ self._doubt, values.imag @ self._doubt)
 
     def _branches(self, rule: ProductRule, level: Piecewise, cardinal: bool) -> Branches:
-        factors = [self._stencils.fit(np.eye(len(self.points)))] if cardinal else []
+        factors = [self._stencils.fit(_SMALL * np.eye(len(self.points)))] if cardinal else []
         stretch = _restricted(level, *self._bounds, self._period)
         even, squared = rule.form.even, rule.level.squared
         return Branches(stretch, factors, closed=False, even=even, squared=squared)

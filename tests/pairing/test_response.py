@@ -156,6 +156,18 @@ def test_a_sharp_mode_between_two_frequencies_is_reported():
     assert mode["weight"] == pytest.approx(np.pi * 1e-5 * near.imag, rel=1e-6)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_the_rows_of_the_pockets_may_be_mixed(method):
+    surface, pairing = two_pockets().patches(circle(20))
+    want = mres.raman(surface, OMEGA, vertex="B1g", eta=0.05, method=method, **pairing)
+    order = np.random.default_rng(0).permutation(40)
+    columns = (surface.theta, surface.gap, surface.weight, surface.pocket)
+    mixed = mres.FermiSurface(*(column[order] for column in columns))
+    pairing["interaction"] = pairing["interaction"][np.ix_(order, order)]
+    got = mres.raman(mixed, OMEGA, vertex="B1g", eta=0.05, method=method, **pairing)
+    np.testing.assert_allclose(got.value, want.value, rtol=1e-9)
+
+
 def test_the_two_parts_of_a_complex_vertex_add():
     surface, pairing = two_pockets().patches(circle(20))
     parts = [vertex(surface.theta, surface.pocket) for vertex in VERTICES.values()]

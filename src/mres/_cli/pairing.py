@@ -1,6 +1,6 @@
 """``mres gap`` and ``mres modes``, and what ``mres raman --interaction`` shares with them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import mres
 from mres._cli import bands, options
-from mres._cli.output import check_targets
+from mres._cli.output import aligned, check_targets
 
 if TYPE_CHECKING:
     from mres._results.modes import Modes
@@ -73,10 +73,14 @@ def gap(
     typer.echo(f"Pairing eigenvalues: {', '.join(values)}" + f" and {more} lower" * bool(more))
     typer.echo(f"Gap at T = {temperature:g} {surface.unit}".rstrip() + ":")
     rows = [
-        ["all" if surface.pocket is None else label, len(rows), *_range(surface.gap[rows].real)]
+        [
+            "all" if surface.pocket is None else str(label),
+            str(len(rows)),
+            *_range(surface.gap[rows].real),
+        ]
         for label, rows, *_ in surface._pockets
     ]
-    _echo_table(["pocket", "patches", "lowest", "highest"], rows)
+    typer.echo(aligned(["pocket", "patches", "lowest", "highest"], rows))
     _echo_saved(output, plot)
 
 
@@ -189,7 +193,7 @@ def echo_modes(found: "Modes") -> None:
         for n in range(len(found))
     ]
     weights = [f"{name} weight" for name in found.weight]
-    _echo_table(["mode", f"frequency{unit}", "width", "error", *weights], rows)
+    typer.echo(aligned(["mode", f"frequency{unit}", "width", "error", *weights], rows))
 
 
 def _required(pairing: dict[str, Any]) -> dict[str, Any]:
@@ -203,13 +207,6 @@ def _required(pairing: dict[str, Any]) -> dict[str, Any]:
 
 def _range(values: Any) -> list[str]:
     return [f"{values.min():.6g}", f"{values.max():.6g}"]
-
-
-def _echo_table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    cells = [titles, *([str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) + 3 for column in zip(*cells, strict=True)]
-    for row in cells:
-        typer.echo("".join(map(str.rjust, row, widths)))
 
 
 def _echo_saved(*paths: Path | None) -> None:

@@ -54,8 +54,9 @@ def _matrix(table: Table) -> Reals:
         cells = cells[1:]
     if cells.shape[1] != len(cells):
         raise ValueError(
-            f"{table.path} has {len(cells)} rows of {cells.shape[1]} numbers. Give a square "
-            "matrix, with one row and one column for each patch, or lines of i, j, value."
+            f"{table.path} has {len(cells)} rows of {cells.shape[1]} numbers, from line "
+            f"{table.lines[0]} on. Give a square matrix, with one row and one column for each "
+            "patch, or lines of i, j, value."
         )
     is_framed = len(cells) > 3 and _is_numbering(cells[0, 1:]) and _is_numbering(cells[1:, 0])
     return cells[1:, 1:] if is_framed else cells

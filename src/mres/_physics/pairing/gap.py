@@ -125,7 +125,7 @@ class _Iteration:
 
     def exact_image(self, gap: Reals) -> Reals:
         equation = GapEquation(self.patches._replace(gap=gap), self.logarithm)
-        return self.channels.functions @ equation.amplitudes
+        return np.asarray(self.channels.functions @ equation.amplitudes)
 
     def run(
         self, gap: Reals, image: Callable[[Reals], Reals], patience: int

@@ -51,7 +51,7 @@ def lindhard(
     """The Lindhard function of bands, at one q or along a path. --omega 0 is the static one."""
     import numpy as np
 
-    from mres._physics.bands.path import path_through
+    from mres._physics.bands.path import largest_transition, path_through
 
     check_targets(output, plot, file)
     source = bands.load_bands(
@@ -65,12 +65,11 @@ def lindhard(
         vectors = corners[0]
     else:
         raise ValueError("--points is for a path. Give --q its corners, with colons between them.")
-    levels = source.energies.reshape(-1, source.energies.shape[-1])
-    widest = np.ptp(levels, axis=0).max() if intraband else np.ptp(levels)
-    frequencies = options.span(omega, 0, 1.03 * widest or 1)
+    widest = 0 if omega else largest_transition(source, vectors, intraband=intraband)
+    frequencies = options.span(omega, 0, 1.05 * widest or 1)
     if compare and len(corners) > 1 and len(frequencies) > 1:
         raise ValueError("--compare cannot overlay maps. Give one --q, or one --omega.")
-    elements = np.eye(levels.shape[1]) if intraband else None
+    elements = np.eye(source.energies.shape[-1]) if intraband else None
     with running(workers, scheduler, output) as executor:
         spectra = by_method(
             lambda method: mres.lindhard(
@@ -85,7 +84,7 @@ def lindhard(
             method,
             compare,
         )
-        report(spectra, output, plot)
+        report(spectra, output, plot, part=None if frequencies.any() else "real")
 
 
 def _corners(text: str, dimension: int) -> "Reals":

@@ -15,18 +15,24 @@ from mres._support.arrays import Indices, Reals
 
 _FIRST_LEAVES = 512
 # Empirical, by dimension: the share of the region's measure that a leaf may misplace.
-_TOLERANCE = {1: 1e-8, 2: 2e-5, 3: 3e-4}
+_TOLERANCE = {1: 1e-7, 2: 5e-5, 3: 2e-3}
 # If fewer of the cells than this are whole, a pass over the lattice costs more than it saves.
 _FEW_WHOLE = 0.02
 
 Piece = tuple[Tally, Reals | None]
 
 
-def gap_density(tiling: Tiling, fields: Reals) -> Density | None:
-    """Return ρ(g) = ∫ R Θ(u) Θ(v) δ(g − u − v) dx, or None if the region is empty.
+def gap_density(
+    tiling: Tiling, lower: Reals, upper: Reals, residue: Reals | None
+) -> Density | None:
+    """Return ρ(g) = ∫ R Θ(−lower) Θ(upper) δ(g − upper + lower) dx, or None if it is empty.
 
-    `fields` holds u and v at the vertices, and then R, of size near 1, unless it is 1.
+    The levels are given at the vertices of a lattice, and R as [1, vertex] of size near 1, or as
+    None for 1.
     """
+    if lower.min() > 0 or upper.max() < 0:
+        return None
+    fields = np.stack([-lower, upper, *(() if residue is None else residue)])
     whole, crossed = _sorted_cells(tiling, fields)
     pieces = [*_on_lattice(tiling, fields, whole), *_clipped(tiling, fields, crossed)]
     if not pieces:
@@ -36,7 +42,7 @@ def gap_density(tiling: Tiling, fields: Reals) -> Density | None:
     measure = sum(tally.tiling.measure for tally, _ in pieces)
     finest = COINCIDENT * high / 4
     edges, tally, thin, critical = split_leaves(
-        lambda edges: np.sum([own(edges, residue) for own, residue in pieces], axis=0),
+        lambda edges: np.sum([own(edges, weights) for own, weights in pieces], axis=0),
         _first_edges(low, high, finest),
         measure=measure,
         tolerance=_TOLERANCE[tiling.corners.shape[1] - 1] * measure,

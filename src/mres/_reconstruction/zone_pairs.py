@@ -11,23 +11,20 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from mres._reconstruction.elements import Elements
-from mres._reconstruction.periodic import DEGREES, on_axes
 from mres._reconstruction.sheets import Sheets
-from mres._reconstruction.zone_elements import ZoneCorners, ZoneRefinement
+from mres._reconstruction.zone_elements import ZoneCorners, ZoneRefinement, rival_levels
 from mres._support.arrays import Reals
 
 # Empirical, by dimension: an axis of n points gets this many times √n fine points.
-_FINENESS = {1: 4096, 2: 32, 3: 8}
-# By dimension, the count and the generator of the lattice rule that gives the offsets.
-_OFFSET_RULES = {1: (1, [0]), 2: (5, [1, 2]), 3: (7, [1, 2, 4])}
-# A grid of more cells than this has little aliasing, and two interleaved copies are enough.
-_LARGE = 1 << 17
+_FINENESS = {1: 2048, 2: 32, 3: 8}
+# By dimension, the copies of the finest grid. Copy m has the offset m (1, 2, 4) / copies.
+_COPIES, _GENERATOR = {1: 1, 2: 5, 3: 7}, (1, 2, 4)
+# A rival gets at most three copies; so does a grid of more cells than this, which aliases little.
+_LARGE = 300_000
 # Empirical: the rivals' grids as a share of the finest.
-_RIVAL_SIZES = (0.56, 0.44)
+_RIVAL_SIZES = (0.62, 0.5)
 # Where each model's offsets start. They keep its vertices off the lines of symmetry.
 _START, _RIVAL_STARTS = 0.37, (0.11, 0.79)
-# Empirical: the rivals move the samples by these shares of their misses in cross-validation.
-_SHARPENED, _RAISED = dict(zip(DEGREES, (0.6, 0.5, 0.3, 0.1), strict=True)), 0.5
 # Empirical: a region below this share of the zone gets a finer grid, within these limits.
 _SMALL, _MOST_ZOOM, _MOST_CELLS = 0.1, 2.5, 1 << 19
 # Empirical: the weight of a sheet's own curvature, and the largest ratio of two axes' refinements.
@@ -64,12 +61,13 @@ def pair_models(
     zone, degree = sheets.zone, min(sheets.degree([sheet]) for sheet in chosen)
     here, there = sheets.samples[chosen], displaced(sheets, step)[chosen]
     factors = _factors(here, there, extent)
+    cells = np.prod(factors * zone.shape)
 
     def model(levels: Levels, share: float, start: float) -> PairModel:
         def moved(axes: list[Reals]) -> Reals:
             return levels([axis + by for axis, by in zip(axes, step, strict=True)])
 
-        offsets = _offsets(zone.shape, factors, start)
+        offsets = _offsets(zone.shape, start, few=share < 1 or cells > _LARGE)
         elements = ZoneRefinement(zone, factors * share, list(offsets), degree)
         return PairModel(elements, *(elements.linearised(f, len(chosen)) for f in (levels, moved)))
 
@@ -79,20 +77,6 @@ def pair_models(
         corners = ZoneCorners(zone)
         yield PairModel(corners, corners.sample(here), corners.sample(there))
     yield from map(model, rival_levels(sheets, chosen), _RIVAL_SIZES, _RIVAL_STARTS)
-
-
-def rival_levels(sheets: Sheets, chosen: Sequence[int]) -> list[Levels]:
-    doubts = np.concatenate(
-        [_SHARPENED[sheets.schemes[n].degree] * sheets.signed_doubts([n]) for n in chosen]
-    )
-
-    def changed(levels: Levels, change: Reals) -> Levels:
-        return lambda axes: levels(axes) + on_axes(sheets.zone, change, axes, DEGREES[0])
-
-    return [
-        changed(sheets.rival().prepared(chosen), doubts),
-        changed(sheets.prepared(chosen), _RAISED * np.abs(doubts)),
-    ]
 
 
 def _factors(here: Reals, there: Reals, extent: float) -> Reals:
@@ -124,12 +108,11 @@ def _geometric_mean(values: Reals) -> float:
     return float(np.exp(np.log(values).mean()))
 
 
-def _offsets(shape: tuple[int, ...], factors: Reals, start: float) -> Reals:
+def _offsets(shape: tuple[int, ...], start: float, *, few: bool) -> Reals:
     """Return offsets[copy, axis], in fine steps, that are evenly spread along every axis."""
-    extended = np.array(shape) > 1
-    count, generator = _OFFSET_RULES[max(1, extended.sum())]
-    if count > 1 and np.prod(factors * shape) > _LARGE:
-        count, generator = 2, [1] * len(generator)
+    extended = np.flatnonzero(np.array(shape) > 1)
+    count = _COPIES[max(1, len(extended))]
+    count = min(count, 3) if few else count
     offsets = np.zeros((count, len(shape)))
-    offsets[:, extended] = (np.arange(count)[:, None] * generator + start) / count % 1
+    offsets[:, extended] = (np.outer(range(count), _GENERATOR[: len(extended)]) + start) / count % 1
     return offsets

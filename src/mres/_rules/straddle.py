@@ -4,13 +4,12 @@ The numerator is ±1 where the two levels straddle the threshold t. On each such
 integral is a `Pole` over the density of the gap between them.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mres._density.density import level_scale
+from mres._density.density import Density, level_scale
 from mres._density.simplices import LinearLevel
 from mres._density.straddle import gap_density
 from mres._forms.powers import Delta, Pole
@@ -44,7 +43,7 @@ class StraddleRule:
         step = step - np.rint(step)
         pairs = self._pairs(residue)
         if not (pairs and len(z)):
-            return Estimate(np.zeros((len(z), 1), complex), np.zeros((len(z), 1)))
+            return _over_gaps(None, z)
         chosen = sorted({sheet for pair in pairs for sheet in pair})
         below = self._shares_below
         extent = max(
@@ -85,10 +84,12 @@ class StraddleRule:
         mirrored = np.roll(np.flip(samples, axes), (1 - 2 * zone.shift).astype(int), axes)
         return bool(np.abs(mirrored - samples).max() <= _EVEN * np.ptp(samples, axis=axes).min())
 
-    def _heights(self, levels: Reals) -> Reals:
-        heights = levels - self.threshold
-        heights[np.abs(heights) <= _ON_THRESHOLD * self._scale] = 0
-        return heights
+    def _lowered(self, levels: Reals) -> Reals:
+        """Measure levels[sheet] from the threshold, in place."""
+        for level in levels:
+            level -= self.threshold
+            level[np.abs(level) <= _ON_THRESHOLD * self._scale] = 0
+        return levels
 
     def _sum(
         self,
@@ -98,32 +99,25 @@ class StraddleRule:
         residue: Reals,
         z: Complexes,
     ) -> Estimate:
-        here, there = (dict(zip(chosen, self._heights(x), strict=True)) for x in model[1:])
-        tiling = model.elements.tiling
-        # For even sheets, k → −k − step maps the region of (a, b) with one sign onto that of
-        # (b, a) with the other.
+        here, there = (dict(zip(chosen, self._lowered(x), strict=True)) for x in model[1:])
+        # For even sheets, k → −k − step maps the region where a is below and b above onto the one
+        # where a is above and b below, with the sheets exchanged.
         constant = residue[0, 0].size == 1
         mirrored = self._even and constant and np.array_equal(residue, residue.swapaxes(0, 1))
-
-        def terms(a: int, b: int, weights: list[Reals]) -> Iterator[Estimate]:
-            if np.abs(there[b] - here[a]).max() <= _IDENTICAL * self._scale:
-                yield _static_limit(LinearLevel(tiling, here[a], Delta()), weights, z)
-                return
-            for sign in (1,) if mirrored else (1, -1):
-                density = gap_density(
-                    tiling, np.stack([-sign * here[a], sign * there[b], *weights])
-                )
-                for side in ((1, -1) if mirrored else (sign,)) if density else ():
-                    value, error = density.apply(Pole(), z if side > 0 else -z.conj())
-                    yield Estimate(-(value if side > 0 else value.conj()), error)
 
         def term(pair: tuple[int, int]) -> Estimate:
             own = residue[pair]
             varies = np.ptp(own) > 0
             size = np.array([np.abs(own).max() if varies else own.flat[0]])
-            weights = list(model.elements.sample(own[None] / size)) if varies else []
-            nothing = Estimate(np.zeros((len(z), 1), complex), np.zeros((len(z), 1)))
-            value, error = total([nothing, *terms(*pair, weights)])
+            weights = model.elements.sample(own[None] / size) if varies else None
+            first, second, tiling = here[pair[0]], there[pair[1]], model.elements.tiling
+            if np.abs(second - first).max() <= _IDENTICAL * self._scale:
+                value, error = _static_limit(LinearLevel(tiling, first, Delta()), weights, z)
+            else:
+                rising = gap_density(tiling, first, second, weights)
+                falling = rising if mirrored else gap_density(tiling, second, first, weights)
+                back, back_error = _over_gaps(falling, -z.conj())
+                value, error = total([_over_gaps(rising, z), Estimate(back.conj(), back_error)])
             return Estimate(scaled_by(value, size), error * np.abs(size))
 
         return total(map_threads(term, pairs))
@@ -131,7 +125,7 @@ class StraddleRule:
     def _plain_sum(
         self, step: Reals, pairs: list[tuple[int, int]], residue: Reals, z: Complexes
     ) -> Complexes:
-        here, there = map(self._heights, (self.sheets.samples, displaced(self.sheets, step)))
+        here, there = map(self._lowered, (self.sheets.samples.copy(), displaced(self.sheets, step)))
         gaps, weights = [np.ones(1)], [np.zeros(1)]
         for a, b in pairs:
             weight = residue[a, b] * (np.sign(here[a]) - np.sign(there[b])) / 2
@@ -142,8 +136,16 @@ class StraddleRule:
         return PointSum(level, shares, Pole()).transform(np.concatenate(weights)[None], z)
 
 
-def _static_limit(level: LinearLevel, weights: list[Reals], z: Complexes) -> Estimate:
+def _over_gaps(density: Density | None, z: Complexes) -> Estimate:
+    """Return ∫ ρ / (g − z) dg, which is zero if there is no density."""
+    if density is None:
+        return Estimate(np.zeros((len(z), 1), complex), np.zeros((len(z), 1)))
+    value, error = density.apply(Pole(), z)
+    return Estimate(-value, error)
+
+
+def _static_limit(level: LinearLevel, weights: Reals | None, z: Complexes) -> Estimate:
     """Return the limit of a vanishing gap: the density at the threshold at z = 0, and else 0."""
-    value, error = level.transform(np.stack(weights) if weights else None, np.zeros(1, complex))
+    value, error = level.transform(weights, np.zeros(1, complex))
     static = (z == 0)[:, None]
     return Estimate(np.where(static, value, 0), np.where(static, error, 0))

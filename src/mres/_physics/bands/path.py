@@ -1,7 +1,9 @@
-"""Paths through the Brillouin zone."""
+"""Paths through the Brillouin zone, and the range of the transitions along them."""
 
 import numpy as np
 
+from mres._physics.bands.bands import Bands
+from mres._reconstruction.zone_pairs import displaced
 from mres._support.arrays import Reals
 
 
@@ -17,3 +19,14 @@ def path_through(corners: Reals, count: int, reciprocal: Reals) -> Reals:
     travelled = np.append(0, np.cumsum(lengths)) / lengths.sum()
     places = np.arange(len(corners)) + np.rint(travelled * (count - len(corners)))
     return np.column_stack([np.interp(np.arange(count), places, axis) for axis in corners.T])
+
+
+def largest_transition(bands: Bands, q: Reals, *, intraband: bool) -> float:
+    """Return about the largest e_b(k + q) − e_a(k), for any of the wave vectors q[..., axis]."""
+    steps, here = q.reshape(-1, q.shape[-1]), bands._sheets.samples
+    largest = 0.0
+    for step in steps[:: -(len(steps) // 32 + 1)]:
+        there = displaced(bands._sheets, step)
+        rises = there - here if intraband else there.max(axis=0) - here.min(axis=0)
+        largest = max(largest, float(rises.max()))
+    return largest

@@ -28,6 +28,7 @@ from ._physics.probes.tunnelling import tunnelling_conductance as tunnelling_con
 from ._physics.raman import raman as raman
 from ._physics.surface import FermiSurface as FermiSurface
 from ._readers.read import read as read
+from ._results.modes import Modes as Modes
 from ._results.spectrum import Spectrum as Spectrum
 from ._support.executors import Runner as Runner
 from ._support.warn import AccuracyWarning as AccuracyWarning

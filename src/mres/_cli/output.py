@@ -113,7 +113,11 @@ def report(
     if output:
         first.save(output)
     typer.echo(_table(spectra))
-    if saved := [str(path) for path in (output, plot) if path]:
+    echo_saved(output, plot)
+
+
+def echo_saved(*paths: Path | None) -> None:
+    if saved := [str(path) for path in paths if path]:
         typer.echo(f"Wrote {' and '.join(saved)}.")
 
 

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import mres
 from mres._cli import bands, options
-from mres._cli.output import aligned, check_targets
+from mres._cli.output import aligned, check_targets, echo_saved
 
 if TYPE_CHECKING:
     from mres._results.modes import Modes
@@ -81,7 +81,7 @@ def gap(
         for label, rows, *_ in surface._pockets
     ]
     typer.echo(aligned(["pocket", "patches", "lowest", "highest"], rows))
-    _echo_saved(output, plot)
+    echo_saved(output, plot)
 
 
 def modes(
@@ -121,7 +121,7 @@ def modes(
     if output:
         found.save(output)
     echo_modes(found)
-    _echo_saved(output, plot)
+    echo_saved(output, plot)
 
 
 def load(
@@ -207,11 +207,6 @@ def _required(pairing: dict[str, Any]) -> dict[str, Any]:
 
 def _range(values: Any) -> list[str]:
     return [f"{values.min():.6g}", f"{values.max():.6g}"]
-
-
-def _echo_saved(*paths: Path | None) -> None:
-    if saved := [str(path) for path in paths if path]:
-        typer.echo(f"Wrote {' and '.join(saved)}.")
 
 
 def _plot_gap(surface: "mres.FermiSurface", path: Path) -> None:

@@ -76,15 +76,12 @@ def raman(
         spectra = by_method(
             lambda method: response(method=method, executor=executor), method, compare
         )
-        if not (corrections and surface.gap.any()):
-            report(spectra, output, plot)
-            return
-        from mres._results.modes import as_settings
-        from mres._results.pairing_plot import mark_modes
+        if corrections and surface.gap.any():
+            from mres._results.modes import as_settings
 
-        # At any eta, a mode may be narrower than a step.
-        found = mres.modes(surface, damped=True, **shared)
-        settings = {**spectra[method].settings, **as_settings(found, channel)}
-        spectra[method] = replace(spectra[method], settings=settings)
-        pairing.echo_modes(found)
-        report(spectra, output, plot, decorate=partial(mark_modes, settings=settings))
+            # At any eta, a mode may be narrower than a step.
+            found = mres.modes(surface, damped=True, **shared)
+            settings = {**spectra[method].settings, **as_settings(found, channel)}
+            spectra[method] = replace(spectra[method], settings=settings)
+            pairing.echo_modes(found)
+        report(spectra, output, plot)

@@ -1,5 +1,6 @@
 """Collective modes, as a result."""
 
+import csv
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mres._results.plain_text import comment_lines, text_cell
+from mres._results.header import check_version
+from mres._results.plain_text import comment_lines, read_comments, text_cell
 from mres._support.arrays import Numbers, Reals
-from mres._support.files import FilePath, atomic, check_writable
+from mres._support.files import FilePath, atomic, check_writable, open_binary, read_arrays
 
 _FORMAT_VERSION = 1
 
@@ -46,7 +48,7 @@ class Modes:
         return len(self.omega)
 
     def save(self, path: FilePath) -> None:
-        """Write one line for each mode to a .csv file, or all arrays to a .npz file."""
+        """Write a .csv file with one line for each mode, or a .npz file."""
         check_modes_path(path)
         columns: dict[str, Any] = {
             name: getattr(self, name) for name in ("omega", "width", "error")
@@ -56,11 +58,14 @@ class Modes:
             "format_version": _FORMAT_VERSION,
             "unit": self.unit,
             "continuum": self.continuum,
+            "vertices": np.array(list(self.weight), str),
+            "rows": self.eigenvector.shape[1],
+            "eigenvector": self.eigenvector,
         }
         with atomic(path) as temporary, temporary.open("wb") as file:
             if temporary.suffix.lower() == ".npz":
                 kind = np.array(self.kind, str)
-                np.savez(file, kind=kind, eigenvector=self.eigenvector, **columns | header)
+                np.savez(file, kind=kind, **columns | header)
                 return
             lines = comment_lines("Collective modes", header)
             lines.append(",".join(map(text_cell, ["kind", *columns])))
@@ -70,6 +75,28 @@ class Modes:
             )
             file.write("\n".join([*lines, ""]).encode())
 
+    @staticmethod
+    def load(path: FilePath) -> "Modes":
+        """Read a file that `save` wrote. Every number comes back exactly."""
+        try:
+            stored = read_arrays(path) if Path(path).suffix.lower() == ".npz" else _read_csv(path)
+            check_version(np.asarray(stored["format_version"]).item(), _FORMAT_VERSION)
+            count = len(stored["kind"])
+            return Modes(
+                **{name: stored[name].reshape(count) for name in ("omega", "width", "error")},
+                kind=tuple(map(str, stored["kind"])),
+                eigenvector=np.reshape(stored["eigenvector"], (count, int(stored["rows"]))),
+                weight={str(name): stored[f"weight_{name}"] for name in stored["vertices"]},
+                continuum=np.asarray(stored["continuum"], float).reshape(-1, 2),
+                unit=str(stored["unit"]),
+            )
+        except (ValueError, KeyError, TypeError, csv.Error) as error:
+            cause = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+            raise ValueError(
+                f"Cannot load {path} as modes: {cause}. Use the file as this release, or an "
+                "earlier one, saved it."
+            ) from None
+
     def __repr__(self) -> str:
         listed = [
             f"{kind} at {omega:.6g}" + f" (width {width:.3g})" * bool(width)
@@ -77,6 +104,22 @@ class Modes:
         ]
         edge = f"{self.continuum.min():.6g} {self.unit}".strip()
         return f"<Modes: {', '.join(listed) or 'none'}; the continuum begins at {edge}>"
+
+
+def _read_csv(path: FilePath) -> dict[str, Any]:
+    with open_binary(path) as file:
+        text = file.read().decode("utf-8-sig")
+    if not text.endswith("\n"):
+        raise ValueError("it is cut off")
+    lines = [line for line in text.splitlines() if line]
+    keys = ("format_version", "unit", "continuum", "vertices", "rows", "eigenvector")
+    stored = read_comments(lines, keys)
+    names = ["omega", "width", "error", *(f"weight_{name}" for name in stored["vertices"])]
+    _, *rows = csv.reader(line for line in lines if not line.startswith("#"))
+    table = np.array([row[1:] for row in rows], float).reshape(len(rows), len(names))
+    if np.isnan(table).any():
+        raise ValueError("it holds NaN")
+    return stored | dict(zip(names, table.T, strict=True)) | {"kind": [row[0] for row in rows]}
 
 
 def check_modes_path(path: FilePath) -> None:

@@ -108,6 +108,10 @@ def plot(
             _draw_row(ax, x, values, errors, parts, [label, row])
         ax.set_ylabel(title)
         _frame(ax)
+        if {"modes", "continuum"} <= spectrum.settings.keys() and len(omega) > 1:
+            from mres._results.pairing_plot import mark_modes
+
+            mark_modes(ax, spectrum.settings)
     if path is not None:
         save_figure(figure_of(ax), path)
     return ax

@@ -54,6 +54,19 @@ def test_crossing_bands(shape, method):
     assert_honest(got, first + second)
 
 
+def test_bands_may_come_in_any_order_at_each_point():
+    bands, in_first, first, _ = crossing((24, 24))
+    order = np.argsort(np.random.default_rng(0).random(in_first.shape))
+    energies, weights = (np.take_along_axis(own, order, -1) for own in (bands.energies, in_first))
+    assert l1(mres.dos(mres.Bands(energies), ENERGY, projections=weights).value, first) < 2e-3
+
+
+@pytest.mark.parametrize("shape", [(5000,), (1500, 16), (16, 1500)], ids=str)
+def test_long_axes(shape):
+    want = LATTICES[len(shape)][0](ENERGY, 2.0 * len(shape))
+    assert l1(mres.dos(mres.Bands(cubic(shape)[..., None]), ENERGY).value, want) < 1e-3
+
+
 def test_a_band_that_crosses_a_missing_one_has_an_honest_error():
     def lower(n):
         return mres.Bands(crossing((n, n))[0].energies[..., :1])

@@ -155,6 +155,15 @@ def test_an_even_form_with_factors_on_a_sphere(method, tolerance):
     assert_honest(got, want)
 
 
+def test_a_level_given_as_a_magnitude_keeps_its_nodes_on_a_mesh():
+    mesh, omega = sphere(500), np.linspace(0.02, 0.9, 45)
+    level = np.abs(mesh.points[:, 2])
+    got = mres.transform(1 / mesh.volumes.sum(), omega, grid=mesh, level=level, form=GapEdge())
+    want = np.pi / 2 - 1j * np.arccosh(1 / omega)
+    assert l1(got.value, want) < 5e-3
+    assert_honest(got, want)
+
+
 def test_factors_on_a_zone_are_reconstructed_before_they_are_multiplied():
     wave = np.cos(5 * TAU * SQUARE.points[..., 0])
     got = mres.Plan(SQUARE, cubic((16, 16)), Step()).transform(wave, 9, factors=[wave] * 3)

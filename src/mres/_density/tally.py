@@ -6,6 +6,7 @@ import numpy as np
 
 from mres._grids.tiling import Part, Tiling
 from mres._kernels import simplices
+from mres._kernels.corner_powers import add_powers, corner_powers, spread_powers
 from mres._kernels.simplices import TERMS
 from mres._support.arrays import Indices, Reals
 from mres._support.threads import blocks, map_threads
@@ -78,11 +79,18 @@ class Tally:
         weights, corners = np.zeros((len(factors), len(self.level))), self.tiling.corners
         for part in self.tiling.parts:
             level, slots = self._located(part, targets)
-            own, volumes = (
-                np.zeros((len(factors), len(level))),
+            left, fast = (
                 np.tile(part.volumes, (len(corners), 1)),
+                np.zeros((len(level), len(table))),
             )
-            simplices.exchange(level, slots, corners, volumes, targets.x, own, table, direct, True)
+            if corners.shape[1] > 2:
+                # Any residue will do, to find the simplices that are left.
+                corner_powers(
+                    level, corners, part.volumes, level[None], np.zeros((2, len(level))), left
+                )
+                spread_powers(level, slots, corners, part.volumes - left, table, fast)
+            own = fast.T.copy()
+            simplices.exchange(level, slots, corners, left, targets.x, own, table, direct, True)
             weights[:, part.vertices] += own
         return weights
 
@@ -111,8 +119,8 @@ class Tally:
             left[:] = part.volumes
         else:
             powers = np.zeros((1 + len(own), len(level)))
-            steep = simplices.corner_powers(level, corners, part.volumes, own, powers, left)
-            simplices.add_powers(level, slots, corners.shape[1] == 4, own, powers, table)
+            steep = corner_powers(level, corners, part.volumes, own, powers, left)
+            add_powers(level, slots, corners.shape[1] == 4, own, powers, table)
             if not steep:
                 return
         own = np.ones((1, len(level))) if residue is None else own

@@ -12,7 +12,7 @@ from mres._reconstruction.zone_elements import OnSheet, ZoneRefinement, zone_mod
 from mres._rules.cells import beside, check_method
 from mres._rules.point_sum import PointSum
 from mres._rules.simplex import integral, with_rivals
-from mres._support.arrays import Complexes, Reals
+from mres._support.arrays import Complexes, Indices, Reals
 from mres._support.estimate import Estimate, total
 from mres._support.executors import Executor, map_parts
 from mres._support.threads import blocks
@@ -20,6 +20,8 @@ from mres._support.threads import blocks
 _FREQUENCIES_PER_PART = 1 << 17
 # Levels that agree to this share of the largest are one flat level.
 _FLAT = 1e-12
+# Sheets whose misses in cross-validation are below this share of their range are smooth.
+_SMOOTH = 1e-4
 
 
 def sum_over_sheets(
@@ -39,6 +41,7 @@ def sum_over_sheets(
     check_method(method)
     sheets, residue = _without_crossed_flats(sheets, residue)
     if method == "high-order":
+        sheets, residue = _in_smoothest_order(sheets, residue)
         sheets.check_resolved("bands")
     if len(z) <= steps:
         shape = (0, 1 if residue is None else residue.shape[1])
@@ -99,21 +102,35 @@ def _shared_by_twins(sheets: Sheets, residue: Reals | None) -> Reals | None:
     return np.array([residue[np.equal(first, own)].mean(axis=0) for own in first])
 
 
+def _in_smoothest_order(sheets: Sheets, residue: Reals | None) -> tuple[Sheets, Reals | None]:
+    """Sort sheets that are neither sorted nor smooth, if that makes them smoother."""
+    samples = sheets.samples
+    if sheets.misses.max() <= _SMOOTH * np.ptp(samples) or (samples[:-1] <= samples[1:]).all():
+        return sheets, residue
+    other = _reordered(sheets, residue, np.argsort(samples, axis=0))
+    return other if 2 * other[0].misses.sum() < sheets.misses.sum() else (sheets, residue)
+
+
 def _without_crossed_flats(sheets: Sheets, residue: Reals | None) -> tuple[Sheets, Reals | None]:
     """Give a sheet of its own to each flat level that sorting has spread over several."""
-    samples, done = sheets.samples, 0
     # One line of samples rules out nearly every level.
-    line = np.array([sheet.flat[: sheet.shape[-1]] for sheet in samples])
+    line = np.array([sheet.flat[: sheet.shape[-1]] for sheet in sheets.samples])
     tolerance = _FLAT * np.abs(line).max()
-    for flat in line[:, 0] if len(samples) > 1 else ():
+    for flat in line[:, 0]:
         if np.abs(line - flat).min(axis=0).max() > tolerance:
             continue
-        meets = np.abs(samples[done:] - flat) <= tolerance
-        if meets.any(axis=0).all() and not meets.reshape(len(meets), -1).all(axis=1).any():
-            first = (meets.cumsum(axis=0) == 1) & meets
-            order = np.ones(samples.shape, np.intp).cumsum(axis=0) - 1
-            order[done:] = done + np.argsort(~first, axis=0, kind="stable")
-            samples = np.take_along_axis(samples, order, axis=0)
-            residue = None if residue is None else np.take_along_axis(residue, order[:, None], 0)
-            done += 1
-    return reconstruct_sheets(sheets.zone, samples) if done else sheets, residue
+        meets = np.abs(sheets.samples - flat) <= tolerance
+        whole = np.array([sheet.all() for sheet in meets])
+        meets[whole] = False
+        if meets.any(axis=0).all():
+            first = meets & (meets.cumsum(axis=0) == 1)
+            sheets, residue = _reordered(sheets, residue, np.argsort(first, axis=0, kind="stable"))
+    return sheets, residue
+
+
+def _reordered(
+    sheets: Sheets, residue: Reals | None, order: Indices
+) -> tuple[Sheets, Reals | None]:
+    samples = np.take_along_axis(sheets.samples, order, axis=0)
+    moved = None if residue is None else np.take_along_axis(residue, order[:, None], axis=0)
+    return reconstruct_sheets(sheets.zone, samples), moved

@@ -13,7 +13,7 @@ import numpy as np
 from mres._grids.mesh import Mesh
 from mres._grids.tiling import block_tiling, cell_blocks
 from mres._grids.zone import cell_simplices
-from mres._reconstruction.elements import Elements, Model
+from mres._reconstruction.elements import Model
 from mres._reconstruction.gradients import Gradients
 from mres._support.arrays import Indices, Reals
 
@@ -24,24 +24,33 @@ if TYPE_CHECKING:
 _SIMPLICES, _FEWEST_CUTS, _MOST_CUTS = 500_000, 3, 32
 # Empirical: the second rival raises the samples by this share of the cubic's mismatch along edges.
 _DOUBT = 0.1
+# Empirical: a magnitude is reconstructed through its square if that is so many times smoother.
+_SQUARE_GAIN = 1.5
 
 
-def mesh_models(mesh: Mesh, level: Reals, *, refined: bool) -> Iterator[Model]:
+def mesh_models(mesh: Mesh, level: Reals, *, refined: bool, even: bool) -> Iterator[Model]:
     """Yield the model of a level, then two rivals whose distance from it measures its error.
 
-    The model is `refined`, or else linear on the mesh's own simplices.
+    The model is `refined`, or else linear on the mesh's own simplices. For an `even` form, the
+    level may be a magnitude with kinks at its nodes, which its square does not have.
     """
     gradients = Gradients(mesh)
     cuts = round((_SIMPLICES / len(mesh.simplices)) ** (1 / (mesh.simplices.shape[1] - 1)))
     cuts = min(max(cuts, _FEWEST_CUTS), _MOST_CUTS)
     curved = _curved_volumes(mesh, gradients.normals)
-    choices: list[Elements] = [
-        MeshRefinement(mesh, mesh.volumes, gradients.cubic, cuts) if refined else MeshCorners(mesh),
+    best = MeshRefinement(mesh, mesh.volumes, gradients.cubic, cuts)
+    squared = False
+    if even and level.min() >= 0:
+        of_square = np.sqrt(level**2 + best.mismatch(level**2)) - level
+        squared = _SQUARE_GAIN * of_square.mean() < best.mismatch(level).mean()
+    if not refined:
+        corners = MeshCorners(mesh)
+        yield Model(corners, corners.sample(level[None]))
+    for elements in [best] * refined + [
         MeshRefinement(mesh, mesh.volumes, gradients.quadratic, max(2, 3 * cuts // 5)),
         _Doubtful(mesh, curved, gradients.cubic, max(2, cuts // 2)),
-    ]
-    for elements in choices:
-        yield Model(elements, elements.sample(level[None]))
+    ]:
+        yield Model(elements, elements.root(level**2) if squared else elements.sample(level[None]))
 
 
 class _Blocks:
@@ -88,13 +97,21 @@ class MeshRefinement(_Blocks):
 
     def sample(self, values: Reals, factors: Sequence[Reals] = ()) -> Reals:
         common = math.prod(map(self._cubic, factors))
-        fine = np.empty(
-            (len(values), len(self._points), *self._cut.shift.shape, self._points.shape[2])
-        )
-        for row, out in zip(values, fine, strict=True):
-            np.multiply(self._cubic(row), common, out=out)
-            out += (self._cut.shift @ (out - out[:, :1]))[:, None]
-        return fine.reshape(len(values), -1)
+        return np.array([self._shifted(self._cubic(row) * common) for row in values])
+
+    def root(self, square: Reals) -> Reals:
+        """Return [1, vertex] for a magnitude, from the samples of its square."""
+        return self._shifted(np.sqrt(np.abs(self._cubic(square))))[None]
+
+    def mismatch(self, values: Reals) -> Reals:
+        """Return, at each point, how far the values are from a quadratic along its edges."""
+        own = values - values[0]
+        rises, corners = self._rises(own), own[self._points]
+        bulges = rises - np.einsum("biic->bic", rises)[:, :, None]
+        bulges -= corners[:, None] - corners[:, :, None]
+        # For a quadratic, t_ij = t_ji.
+        uneven = np.abs(bulges - bulges.transpose(0, 2, 1, 3)).mean(axis=2) / 2
+        return self._summed(uneven) / np.maximum(self._summed(np.ones(uneven.shape)), 1)
 
     def spread(self, weights: Reals) -> Reals:
         count, size, cells = self._points.shape
@@ -116,6 +133,10 @@ class MeshRefinement(_Blocks):
         fine: Reals = self._cut.shapes @ np.hstack([own[self._points], rises]) + values[0]
         return fine
 
+    def _shifted(self, fine: Reals) -> Reals:
+        fine += (self._cut.shift @ (fine - fine[:, :1]))[:, None]
+        return fine.ravel()
+
     def _rises(self, values: Reals) -> Reals:
         """Return ∇f_i · x_j as [block, i, j, cell]."""
         slopes = (self._gradient @ values).reshape(self._mesh.points.shape)[self._points]
@@ -127,14 +148,7 @@ class _Doubtful(MeshRefinement):
     """Raises what the mesh does not resolve, so that a peak on one sample shows as an error."""
 
     def _cubic(self, values: Reals) -> Reals:
-        # Along an edge, the mean slope at the ends gives the rise of any quadratic.
-        own = values - values[0]
-        rises, corners = self._rises(own), own[self._points]
-        ahead = rises - np.einsum("biic->bic", rises)[:, :, None] - corners[:, None]
-        ahead += corners[:, :, None]
-        mismatch = np.abs(ahead - ahead.transpose(0, 2, 1, 3)).mean(axis=2) / 2
-        counts = np.maximum(self._summed(np.ones(mismatch.shape)), 1)
-        return super()._cubic(values + _DOUBT * self._summed(mismatch) / counts)
+        return super()._cubic(values + _DOUBT * self.mismatch(values))
 
 
 def _curved_volumes(mesh: Mesh, normals: Reals) -> Reals:
@@ -143,8 +157,9 @@ def _curved_volumes(mesh: Mesh, normals: Reals) -> Reals:
         return mesh.volumes
     corners = normals[mesh.simplices]
     # On a sphere, a triangle exceeds its facet by the sum of its sides' squared angles, over 24.
+    # That is doubled, because the measure moves within a facet too.
     turns = 1 - (corners * np.roll(corners, 1, axis=1)).sum(axis=-1) ** 2
-    curved: Reals = mesh.volumes * (1 + turns.sum(axis=1) / 24)
+    curved: Reals = mesh.volumes * (1 + turns.sum(axis=1) / 12)
     return curved * float(mesh.volumes.sum() / curved.sum())
 
 

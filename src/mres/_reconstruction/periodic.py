@@ -1,12 +1,12 @@
-"""Periodic splines through samples on a `Zone`, as one matrix for each axis."""
+"""Periodic splines through samples on a `Zone`, one axis at a time."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
 from mres._grids.zone import Zone
-from mres._support.arrays import Reals
+from mres._support.arrays import Complexes, Indices, Reals
 from mres._support.threads import blocks
 
 # A spline of high degree is nearly Fourier's interpolant; one of low degree rings less at a kink.
@@ -17,11 +17,30 @@ _BLOCK = 1 << 20
 _LONGEST_MATRIX = 256
 # Every sheet and every slab of a grid needs the same matrices. Those up to this size are kept.
 _LARGEST_CACHED = 1 << 14
+# Beyond this size, a sum over the nearest B-splines is faster than a matrix.
+_LARGEST_MATRIX = 1 << 20
 
 
 def on_axes(zone: Zone, samples: Reals, axes: Sequence[Reals], degree: int) -> Reals:
     """Return the spline through samples[..., *zone] on the product of the coordinates `axes`."""
-    return contract(samples, axis_matrices(zone, axes, degree))
+    for axis, (count, shift, k) in enumerate(zip(zone.shape, zone.shift, axes, strict=True)):
+        x, along = k * count - shift, axis - len(axes)
+        if count * len(x) <= _LARGEST_MATRIX:
+            samples = _along_axis(_matrix(count, x, degree), samples, along)
+        else:
+            samples = np.moveaxis(_local_sum(np.moveaxis(samples, along, -1), x, degree), -1, along)
+    return samples
+
+
+def from_axes(zone: Zone, weights: Reals, axes: Sequence[Reals], degree: int) -> Reals:
+    """Return the transpose of `on_axes`, applied to weights[..., *axes]."""
+    for axis, (count, shift, k) in enumerate(zip(zone.shape, zone.shift, axes, strict=True)):
+        x, along = k * count - shift, axis - len(axes)
+        parts = 1 + count * len(x) // _LARGEST_MATRIX
+        pairs = zip(np.array_split(x, parts), np.array_split(weights, parts, along), strict=True)
+        terms = (_along_axis(_matrix(count, own, degree).T, part, along) for own, part in pairs)
+        weights = reduce(np.add, terms)
+    return weights
 
 
 def at_points(zone: Zone, samples: Reals, k: Reals, degree: int) -> Reals:
@@ -30,7 +49,8 @@ def at_points(zone: Zone, samples: Reals, k: Reals, degree: int) -> Reals:
     lines = samples.reshape(-1, zone.shape[-1])
     values = np.empty((*leading, len(k)))
     for part in blocks(len(k), max(64, _BLOCK // max(len(lines), *zone.shape))):
-        *others, last = axis_matrices(zone, list(k[part].T), degree)
+        x = k[part] * zone.shape - zone.shift
+        *others, last = (_matrix(n, x[:, i], degree) for i, n in enumerate(zone.shape))
         reduced = (lines @ last.T).reshape(*samples.shape[:-1], len(last))
         for matrix in reversed(others):
             reduced = np.einsum("...np,pn->...p", reduced, matrix)
@@ -38,25 +58,20 @@ def at_points(zone: Zone, samples: Reals, k: Reals, degree: int) -> Reals:
     return values
 
 
-def axis_matrices(zone: Zone, axes: Sequence[Reals], degree: int) -> list[Reals]:
-    """Return for each axis the cardinal splines, as matrix[coordinate, sample]."""
-    return [
-        (_cached_cardinal if count * len(k) <= _LARGEST_CACHED else _cardinal)(
-            count, (k * count - shift).tobytes(), degree
-        )
-        for count, shift, k in zip(zone.shape, zone.shift, axes, strict=True)
-    ]
+def _matrix(count: int, x: Reals, degree: int) -> Reals:
+    """Return matrix[coordinate, sample], the cardinal splines at x in grid steps."""
+    make = _cached_cardinal if count * len(x) <= _LARGEST_CACHED else _cardinal
+    return make(count, x.tobytes(), degree)
 
 
-def contract(samples: Reals, matrices: Sequence[Reals]) -> Reals:
-    """Apply one matrix along each of the last axes of `samples`."""
-    first = samples.ndim - len(matrices)
-    for axis, matrix in enumerate(matrices[:-1], first):
-        before, after = samples.shape[:axis], samples.shape[axis + 1 :]
-        flat = samples.reshape(*before, samples.shape[axis], -1)
-        samples = (matrix @ flat).reshape(*before, len(matrix), *after)
-    product = samples.reshape(-1, samples.shape[-1]) @ matrices[-1].T
-    return product.reshape(*samples.shape[:-1], -1)
+def _along_axis(matrix: Reals, samples: Reals, axis: int) -> Reals:
+    """Apply a matrix along one axis of `samples`, counted from the end."""
+    before, after = samples.shape[:axis], samples.shape[axis:][1:]
+    if after:
+        product = matrix @ samples.reshape(*before, samples.shape[axis], -1)
+    else:
+        product = samples.reshape(-1, samples.shape[-1]) @ matrix.T
+    return product.reshape(*before, len(matrix), *after)
 
 
 def misses(zone: Zone, samples: Reals, degree: int) -> Iterator[Reals]:
@@ -86,32 +101,56 @@ def _roughness(count: int, degree: int) -> Reals:
     return np.asarray(spectrum / (np.fft.irfft(spectrum, count)[0] or 1))
 
 
+def _local_sum(lines: Reals, x: Reals, degree: int) -> Reals:
+    count = lines.shape[-1]
+    coefficients = np.fft.irfft(np.fft.rfft(lines) / _spectrum(count, degree), count)
+    step, places, which = _places(x)
+    values = np.zeros((*lines.shape[:-1], len(x)))
+    for tap, spline in zip(_taps(degree), _b_splines(places, degree), strict=True):
+        values += coefficients.take(step + tap, axis=-1, mode="wrap") * spline[which]
+    return values
+
+
 def _cardinal(count: int, coordinates: bytes, degree: int) -> Reals:
-    x = np.frombuffer(coordinates)
-    # Each distinct place within a step is worked out once, and rolled to where it is needed.
-    step = np.floor(x + 1e-12)
-    places, which = np.unique(np.maximum(x - step, 0).round(14), return_inverse=True)
-    spectra = np.fft.rfft(_b_splines(count, places, degree)) / _spectrum(count, degree)
-    rows = np.fft.irfft(spectra, count)
+    step, places, which = _places(np.frombuffer(coordinates))
+    rows = np.fft.irfft(_spectra(count, places, degree) / _spectrum(count, degree), count)
     rows[places == 0] = np.arange(count) == 0
-    return rows[which[:, None], (np.arange(count) - step.astype(np.intp)[:, None]) % count]
+    return rows[which[:, None], (np.arange(count) - step[:, None]) % count]
 
 
 _cached_cardinal = lru_cache(maxsize=256)(_cardinal)
 
 
+def _places(x: Reals) -> tuple[Indices, Reals, Indices]:
+    """Split x into step + places[which], so that each place in a step is worked out once."""
+    step = np.floor(x + 1e-12)
+    places, which = np.unique(np.maximum(x - step, 0).round(14), return_inverse=True)
+    return step.astype(np.intp), places, which
+
+
 @lru_cache(maxsize=64)
 def _spectrum(count: int, degree: int) -> Reals:
-    return np.fft.rfft(_b_splines(count, np.zeros(1), degree)[0]).real
+    spectrum: Reals = _spectra(count, np.zeros(1), degree)[0].real
+    return spectrum
 
 
-def _b_splines(count: int, places: Reals, degree: int) -> Reals:
-    """Return the periodic B-spline centred on each sample, at places between samples 0 and 1."""
+def _spectra(count: int, places: Reals, degree: int) -> Complexes:
+    """Return the Fourier transform over the samples of their B-splines at each place."""
+    wrapped = np.zeros((count, len(places)))
+    np.add.at(wrapped, _taps(degree) % count, _b_splines(places, degree))
+    return np.fft.rfft(wrapped.T)
+
+
+def _taps(degree: int) -> Indices:
+    """Return the samples whose B-splines reach the step from sample 0 to sample 1."""
+    return (degree + 1) // 2 - np.arange(degree + 1)
+
+
+def _b_splines(places: Reals, degree: int) -> Reals:
+    """Return the B-splines of the `_taps` at places in that step (Cox and de Boor)."""
     values = np.zeros((degree + 2, len(places)))
     values[1] = 1
     rise = np.arange(degree + 1)[:, None] + places
-    for order in range(1, degree + 1):  # Cox and de Boor's recurrence.
+    for order in range(1, degree + 1):
         values[1:] = (rise * values[1:] + (order + 1 - rise) * values[:-1]) / order
-    wrapped = np.zeros((count, len(places)))
-    np.add.at(wrapped, ((degree + 1) // 2 - np.arange(degree + 1)) % count, values[1:])
-    return wrapped.T
+    return values[1:]

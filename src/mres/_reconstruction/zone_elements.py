@@ -11,14 +11,14 @@ from mres._grids.tiling import lattice_tiling
 from mres._grids.zone import Zone, shortest_diagonal
 from mres._reconstruction.crossing_residue import crossing_residue
 from mres._reconstruction.elements import Model
-from mres._reconstruction.periodic import DEGREES, axis_matrices, contract, misses, on_axes
+from mres._reconstruction.periodic import DEGREES, from_axes, misses, on_axes
 from mres._reconstruction.sheets import Sheets
 from mres._support.arrays import Indices, Reals
 from mres._support.threads import blocks, map_threads
 
 # Empirical, by dimension: the refinement along an axis, and the fewest and the most fine points
 # along one. They balance the error of the simplices against that of the reconstruction.
-_REFINEMENT = {1: (1024, 1 << 16, 1 << 18), 2: (12, 256, 1536), 3: (3.75, 40, 144)}
+_REFINEMENT = {1: (512, 1 << 15, 1 << 17), 2: (12, 256, 1536), 3: (3.75, 40, 144)}
 # Two interleaved grids cancel each other's leading aliases. Set a quarter step off the zone's
 # points, they map into one another under k → −k, and symmetry makes few corners level.
 _OFFSETS = (0.25, 0.75)
@@ -127,7 +127,9 @@ class ZoneRefinement:
     ) -> None:
         self._zone, self._degree = zone, degree
         self._extended, self._diagonal = _extended_axes(zone)
-        sizes = np.multiply(factor, zone.shape)[self._extended]
+        # With a whole factor the splines repeat from step to step, and are worked out once.
+        whole = np.where(np.greater(factor, 32), np.round(np.asarray(factor)), factor)
+        sizes = (whole * zone.shape)[self._extended]
         self._sizes = tuple(max(2, round(size)) for size in sizes)
         self.tiling = lattice_tiling(self._sizes, self._diagonal, len(offsets))
         self._grids = []
@@ -172,8 +174,7 @@ class ZoneRefinement:
         for copy, axes in enumerate(self._grids):
             padded = np.pad(fine[:, copy], [(0, 0), *[(2, 2)] * len(self._sizes)])
             sharpened = _sharpened(padded, self._diagonal).reshape(-1, *map(len, axes))
-            matrices = axis_matrices(self._zone, axes, self._degree)
-            total += contract(sharpened, [matrix.T for matrix in matrices])
+            total += from_axes(self._zone, sharpened, axes, self._degree)
         return total
 
 

@@ -42,7 +42,9 @@ class CellsRule:
                 sheets.check_resolved("level")
             self._rule = SimplexRule(zone_models(sheets, [0], refined=refined), form)
         else:
-            self._rule = SimplexRule(mesh_models(grid, level, refined=refined), form)
+            self._rule = SimplexRule(
+                mesh_models(grid, level, refined=refined, even=form.even), form
+            )
         self._sum = PointSum(self._level, _shares(grid), form) if method == "riemann" else None
 
     def transform(self, residue: Reals, z: Complexes, factors: Sequence[Reals]) -> Estimate:

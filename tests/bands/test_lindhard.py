@@ -230,6 +230,17 @@ def test_matrix_elements_in_every_layout():
     assert_allclose(each.value, [0 * chi, -2 * chi], rtol=1e-9)
 
 
+@pytest.mark.parametrize("shape", [np.abs, np.sign, lambda x: np.exp(-2 * x**2)])
+def test_error_covers_matrix_elements_that_the_grid_does_not_resolve(shape):
+    def weights(k, *_):
+        return 1 + shape(np.cos(2 * np.pi * k[..., 0]) - np.cos(2 * np.pi * k[..., 1] + 0.3))
+
+    q, z, k = np.array([0.1, 0.03]), np.linspace(0, 2, 10) + 0.2j, mres.Zone((14, 14)).points
+    bands, elements = mres.Bands(lopsided(k)[..., None]), weights(k)[..., None, None]
+    chi = mres.lindhard(bands, q, z, mu=-0.5, matrix_elements=elements)
+    assert_honest(chi, plain_sum(lambda k: [lopsided(k)], q, z, -0.5, weights))
+
+
 def test_identity_matrix_leaves_the_bands_alone():
     energies = np.stack(crossing(mres.Zone((16, 16)).points), axis=-1)
     arguments = {"q": (0.17, 0.29), "omega": [0, 1, 2], "mu": 0.2, "eta": 0.05}

@@ -34,6 +34,13 @@ def test_path(cli, square, tmp_path, omega):
     assert_allclose(chi.value[0, 0], mres.dos(cubic((12, 12)), chi.settings["mu"]).value, rtol=1e-3)
 
 
+def test_default_frequencies_fit_the_transitions(cli, square, tmp_path):
+    words = ["--q", "0.02,0.01", "--mu", -1, "-o", tmp_path / "chi.npz"]
+    assert cli("lindhard", square, *words).code == 0
+    absorbs = mres.Spectrum.load(tmp_path / "chi.npz").value.imag > 0
+    assert (absorbs.mean() > 0.8, absorbs[-1]) == (True, False)
+
+
 def test_intraband(cli, tmp_path):
     band = cubic((12, 12)).energies
     np.save(tmp_path / "two.npy", np.concatenate([band, band + 20], axis=-1))

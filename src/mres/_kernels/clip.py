@@ -50,7 +50,7 @@ def clip(
     on a whole simplex counts as positive by half.
     """
     size, weighted, count = corners.shape[1], len(fields) > 2, 0
-    whole, half = np.zeros((3, 4)), np.zeros((3, 4))
+    whole, half = np.empty((3, 4)), np.empty((3, 4))
     for cell in cells:
         for p in range(len(corners)):
             mask = reaches = nonzero = 0

@@ -6,39 +6,41 @@ then add up in step. Several coarser grids with scattered offsets cancel them at
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from mres._reconstruction.elements import Elements
+from mres._grids.tiling import Tiling
+from mres._reconstruction.periodic import DEGREES
 from mres._reconstruction.sheets import Sheets
 from mres._reconstruction.zone_elements import ZoneCorners, ZoneRefinement, rival_levels
 from mres._support.arrays import Reals
 
 # Empirical, by dimension: an axis of n points gets this many times √n fine points.
-_FINENESS = {1: 2048, 2: 32, 3: 8}
+_FINENESS = {1: 4096, 2: 32, 3: 8}
 # By dimension, the copies of the finest grid. Copy m has the offset m (1, 2, 4) / copies.
 _COPIES, _GENERATOR = {1: 1, 2: 5, 3: 7}, (1, 2, 4)
 # A rival gets at most three copies; so does a grid of more cells than this, which aliases little.
 _LARGE = 300_000
-# Empirical: the rivals' grids as a share of the finest.
-_RIVAL_SIZES = (0.62, 0.5)
-# Where each model's offsets start. They keep its vertices off the lines of symmetry.
-_START, _RIVAL_STARTS = 0.37, (0.11, 0.79)
+# Empirical, for the model and its two rivals: the grid as a share of the finest, and the first
+# offset, which keeps the vertices off the lines of symmetry.
+_SIZES, _STARTS = (1, 0.62, 0.5), (0.37, 0.11, 0.79)
 # Empirical: a region below this share of the zone gets a finer grid, within these limits.
 _SMALL, _MOST_ZOOM, _MOST_CELLS = 0.1, 2.5, 1 << 19
 # Empirical: the weight of a sheet's own curvature, and the largest ratio of two axes' refinements.
 _OWN_CURVATURE, _MOST_STRETCH = 0.1, 6.0
 
-Levels: TypeAlias = Callable[[list[Reals]], Reals]
-
 
 class PairModel(NamedTuple):
-    """Elements, and on them levels[sheet, vertex] at k (`here`) and at k + step (`there`)."""
+    """Simplices, and on them levels[sheet, vertex] at k (`here`) and at k + step (`there`).
 
-    elements: Elements
+    `read` gives [1, vertex] for one more sheet, such as a residue, as this model would see it.
+    """
+
+    tiling: Tiling
     here: Reals
     there: Reals
+    read: Callable[[Sheets], Reals]
 
 
 def displaced(sheets: Sheets, step: Reals) -> Reals:
@@ -58,25 +60,41 @@ def pair_models(
     The model is `refined`, or else linear between the zone's own points. `extent` is the share of
     the zone that will be integrated over.
     """
-    zone, degree = sheets.zone, min(sheets.degree([sheet]) for sheet in chosen)
-    here, there = sheets.samples[chosen], displaced(sheets, step)[chosen]
+    zone, here, there = sheets.zone, sheets.samples[chosen], displaced(sheets, step)[chosen]
     factors = _factors(here, there, extent)
-    cells = np.prod(factors * zone.shape)
+    large = bool(np.prod(factors * zone.shape) > _LARGE)
 
-    def model(levels: Levels, share: float, start: float) -> PairModel:
+    def model(number: int) -> PairModel:
+        offsets = _offsets(zone.shape, _STARTS[number], few=large or number > 0)
+        fine = ZoneRefinement(zone, factors * _SIZES[number], list(offsets), DEGREES[0])
+        levels = _reading(sheets, chosen, number)
+
         def moved(axes: list[Reals]) -> Reals:
             return levels([axis + by for axis, by in zip(axes, step, strict=True)])
 
-        offsets = _offsets(zone.shape, start, few=share < 1 or cells > _LARGE)
-        elements = ZoneRefinement(zone, factors * share, list(offsets), degree)
-        return PairModel(elements, *(elements.linearised(f, len(chosen)) for f in (levels, moved)))
+        return PairModel(
+            fine.tiling,
+            fine.linearised(levels, len(chosen)),
+            fine.linearised(moved, len(chosen)),
+            lambda other: fine.linearised(_reading(other, [0], number), 1),
+        )
 
     if refined:
-        yield model(sheets.prepared(chosen), 1, _START)
+        yield model(0)
     else:
-        corners = ZoneCorners(zone)
-        yield PairModel(corners, corners.sample(here), corners.sample(there))
-    yield from map(model, rival_levels(sheets, chosen), _RIVAL_SIZES, _RIVAL_STARTS)
+        plain = ZoneCorners(zone)
+        yield PairModel(
+            plain.tiling,
+            plain.sample(here),
+            plain.sample(there),
+            lambda other: plain.sample(other.samples),
+        )
+    yield from map(model, (1, 2))
+
+
+def _reading(sheets: Sheets, chosen: Sequence[int], number: int) -> Callable[[list[Reals]], Reals]:
+    """Return the best reading of some sheets if `number` is 0, and else one of its rivals."""
+    return list(rival_levels(sheets, chosen))[number - 1] if number else sheets.prepared(chosen)
 
 
 def _factors(here: Reals, there: Reals, extent: float) -> Reals:

@@ -6,6 +6,7 @@ integral is a `Pole` over the density of the gap between them.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from mres._density.density import Density, level_scale
 from mres._density.simplices import LinearLevel
 from mres._density.straddle import gap_density
 from mres._forms.powers import Delta, Pole
-from mres._reconstruction.sheets import Sheets
+from mres._reconstruction.sheets import Sheets, reconstruct_sheets
 from mres._reconstruction.zone_pairs import PairModel, displaced, pair_models
 from mres._rules.cells import beside
 from mres._rules.point_sum import PointSum
@@ -30,6 +31,15 @@ _IDENTICAL = 1e-11
 _EVEN = 1e-7
 
 
+class _Term(NamedTuple):
+    """Two sheets and their residue: size[1], times a variation over the zone if it has one."""
+
+    a: int
+    b: int
+    size: Reals
+    variation: Sheets | None
+
+
 @dataclass(frozen=True, eq=False)
 class StraddleRule:
     """A method, prepared for some sheets and a threshold."""
@@ -44,14 +54,16 @@ class StraddleRule:
         pairs = self._pairs(residue)
         if not (pairs and len(z)):
             return _over_gaps(None, z)
-        chosen = sorted({sheet for pair in pairs for sheet in pair})
-        below = self._shares_below
-        extent = max(
-            max(min(below[a], 1 - below[b]), min(below[b], 1 - below[a])) for a, b in pairs
-        )
+        chosen, below = sorted({sheet for pair in pairs for sheet in pair}), self._shares_below
+        extent = max(min(below[a], 1 - below[b]) for pair in pairs for a, b in (pair, pair[::-1]))
         refined = self.method == "high-order"
         models = pair_models(self.sheets, step, chosen, refined=refined, extent=extent)
-        estimate = with_rivals([self._sum(model, chosen, pairs, residue, z) for model in models])
+        terms = [self._term(a, b, residue[a, b]) for a, b in pairs]
+        # For even sheets, k → −k − step maps the region where a is below and b above onto the one
+        # where a is above and b below, with the sheets exchanged.
+        constant = all(term.variation is None for term in terms)
+        mirrored = self._even and constant and np.array_equal(residue, residue.swapaxes(0, 1))
+        estimate = with_rivals([self._sum(model, chosen, terms, z, mirrored) for model in models])
         if self.method == "riemann":
             estimate = beside(self._plain_sum(step, pairs, residue, z), estimate)
         # At zero the imaginary part vanishes, and only rounding is left in it.
@@ -91,26 +103,20 @@ class StraddleRule:
             level[np.abs(level) <= _ON_THRESHOLD * self._scale] = 0
         return levels
 
-    def _sum(
-        self,
-        model: PairModel,
-        chosen: list[int],
-        pairs: list[tuple[int, int]],
-        residue: Reals,
-        z: Complexes,
-    ) -> Estimate:
-        here, there = (dict(zip(chosen, self._lowered(x), strict=True)) for x in model[1:])
-        # For even sheets, k → −k − step maps the region where a is below and b above onto the one
-        # where a is above and b below, with the sheets exchanged.
-        constant = residue[0, 0].size == 1
-        mirrored = self._even and constant and np.array_equal(residue, residue.swapaxes(0, 1))
+    def _term(self, a: int, b: int, residue: Reals) -> _Term:
+        if not np.ptp(residue):
+            return _Term(a, b, residue.flat[:1], None)
+        size = np.abs(residue).max()
+        return _Term(a, b, size[None], reconstruct_sheets(self.sheets.zone, residue[None] / size))
 
-        def term(pair: tuple[int, int]) -> Estimate:
-            own = residue[pair]
-            varies = np.ptp(own) > 0
-            size = np.array([np.abs(own).max() if varies else own.flat[0]])
-            weights = model.elements.sample(own[None] / size) if varies else None
-            first, second, tiling = here[pair[0]], there[pair[1]], model.elements.tiling
+    def _sum(
+        self, model: PairModel, chosen: list[int], terms: list[_Term], z: Complexes, mirrored: bool
+    ) -> Estimate:
+        here, there, tiling = self._lowered(model.here), self._lowered(model.there), model.tiling
+
+        def integral(term: _Term) -> Estimate:
+            first, second = here[chosen.index(term.a)], there[chosen.index(term.b)]
+            weights = None if term.variation is None else model.read(term.variation)
             if np.abs(second - first).max() <= _IDENTICAL * self._scale:
                 value, error = _static_limit(LinearLevel(tiling, first, Delta()), weights, z)
             else:
@@ -118,14 +124,15 @@ class StraddleRule:
                 falling = rising if mirrored else gap_density(tiling, second, first, weights)
                 back, back_error = _over_gaps(falling, -z.conj())
                 value, error = total([_over_gaps(rising, z), Estimate(back.conj(), back_error)])
-            return Estimate(scaled_by(value, size), error * np.abs(size))
+            return Estimate(scaled_by(value, term.size), error * np.abs(term.size))
 
-        return total(map_threads(term, pairs))
+        return total(map_threads(integral, terms))
 
     def _plain_sum(
         self, step: Reals, pairs: list[tuple[int, int]], residue: Reals, z: Complexes
     ) -> Complexes:
         here, there = map(self._lowered, (self.sheets.samples.copy(), displaced(self.sheets, step)))
+        # One point without weight keeps the sum from being empty.
         gaps, weights = [np.ones(1)], [np.zeros(1)]
         for a, b in pairs:
             weight = residue[a, b] * (np.sign(here[a]) - np.sign(there[b])) / 2

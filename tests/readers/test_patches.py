@@ -77,6 +77,20 @@ SAVED = {
     "mathematica": table("theta gap_meV", "{t}`20. {g:.8E}").replace("E", "*^"),
     "mathematica list": "{" + table("{theta, gap_meV},", "{{{t}, {g}}},")[:-2] + "}",
     "typographic": table("theta,gap_meV", "{t}°,\xa0{g}").replace("-", "−"),
+    "pandas' to_string": table("   theta  gap_meV", "{i}  {t}  {g}"),
+    "row names from R": table('"theta" "gap_meV"', '"{i}" {t} {g}'),
+    "origin's comments": table("Angle\tGap\ndeg\tmeV\n\trun 3", "{t}\t{g}"),
+    "origin's labels": table("Long Name\tθ\tΔ\nUnits\t°\tmeV\nComments\t\t4 K", "{i}\t{t}\t{g}"),
+    "titles on two lines": table('"Angle\n(deg)","Gap\n(meV)"', "{t},{g}"),
+    "lost letters": table("Δ (meV),θ (°),note", "{g},{t},a").encode("cp1252", "replace"),
+    "mathematica's letters": table(r"\[CapitalDelta] (meV),\[Theta]", "{g},{t}"),
+    "wrapped list": "{{theta, gap_meV}" + table("", ", {{{t}, \n {g}}}").replace("\n,", ",") + "}",
+    "list on one line": table("{{gap_meV, theta}", ", {{{g}, {t}}}").replace("\n", "") + "}",
+    "full fortran fields": table("theta gap_meV", "{t:12.6E}{g:13.6E}"),
+    "numbered titles": table("# 1:gap_meV 2:theta", "{g} {t}"),
+    "bracketed numbers": table("# (1) gap_meV (2) theta", "{g} {t}"),
+    "a list of columns": table("# Columns: gap_meV, theta", "{g} {t}"),
+    "grace": table('@ title "gap"\n# theta gap_meV', "{t} {g}") + "&\n",
     "reversed": "theta,gap_meV\n" + "\n".join(ROWS.split()[::-1]),
     "two sweeps": "theta,gap_meV\n" + "\n".join(ROWS.split()[::2] + ROWS.split()[1::2]),
     "from -180": table("theta,gap_meV", "{t},{g}", (DEGREES + 180) % 360 - 180),
@@ -110,6 +124,38 @@ def test_encodings_and_line_ends_change_nothing(data):
 def test_two_columns_need_no_header(read, above):
     assert_is_the_gap(read(above + ROWS))
     assert_is_the_gap(read(above + ROWS.replace(",", " ")))
+
+
+@pytest.mark.parametrize("theta", [DEGREES, np.deg2rad(DEGREES)])
+@pytest.mark.parametrize("first", ["0,1", "16,2"])
+def test_a_header_of_numbers_is_no_row(read, first, theta):
+    with pytest.warns(UserWarning, match="line 1 is taken as a header"):
+        assert_is_the_gap(read(table(first, "{t},{g}", theta)))
+
+
+def test_pandas_needs_no_names(read):
+    assert_is_the_gap(read(table(",0", "{t},{g}")))
+    assert_is_the_gap(read(table(",0,1", "{i},{t},{g}")))
+
+
+@pytest.mark.parametrize("wobble", [0, 0.3])
+@pytest.mark.parametrize("end", [16, 17])
+def test_a_row_that_looks_like_a_header_is_kept(read, wobble, end):
+    theta = np.arange(end) * np.pi / 8
+    theta += wobble * np.sin(theta)
+    text = "".join(f"{np.rad2deg(t):g},{np.cos(2 * t):g}\n" for t in theta)
+    assert text.startswith("0,1\n")
+    assert len(read(text).gap) == end
+
+
+def test_a_decimal_comma_is_not_taken_for_an_index(read):
+    with pytest.raises(ValueError, match="names 2 columns"):
+        read("theta,gap\n" + "".join(f"{t},{t % 7},5\n" for t in range(360)))
+
+
+def test_a_table_on_its_side_is_named_as_such(read):
+    with pytest.raises(ValueError, match=r"2 rows of 16 cells\. Transpose"):
+        read("\n".join(" ".join(map(str, row)) for row in (DEGREES, GAP)))
 
 
 def test_options_settle_what_the_file_does_not(read):

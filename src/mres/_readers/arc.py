@@ -98,7 +98,7 @@ def closed(arc: Arc, doubt: str) -> Arc:
             f"angle {arc.show(arc.theta[row])}, but {title} is {first:.8g} on one and {second:.8g} "
             "on the other. Remove one; if they lie on different pockets, add a pocket column."
         )
-    if (count := len(np.unique(twin))) < 4:
+    if (count := np.count_nonzero(twin == np.arange(len(twin)))) < 4:
         raise ValueError(
             f"{arc.where}: there are too few distinct angles, {count}, from line {arc.lines[0]} "
             "on. Give at least 4 for each pocket."
@@ -136,7 +136,7 @@ def _evenly_spaced(arc: Arc, count: int) -> Arc:
     index = np.round((arc.theta - arc.theta[0]) / step)
     offsets = arc.theta - index * step
     middle = (offsets.max() + offsets.min()) / 2
-    if np.ptp(offsets) < 1e-14 or len(np.unique(index % count)) < count:
+    if np.ptp(offsets) < 1e-14 or not np.bincount(index.astype(int) % count, minlength=count).all():
         return arc
     for offset in (np.round(2 * middle / step) * step / 2, middle):
         if np.abs(offsets - offset).max() <= 1.001 * arc.rounding + 1e-14:

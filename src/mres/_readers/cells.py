@@ -13,13 +13,20 @@ _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 400
 _COMMENT = re.compile(r"[\"']?(?:#+|%+|!+|//+|\(\*)")
 _LATE_COMMENT = re.compile(r'"[^"]*"|(\s(?:[#!%]\s|[#!][^\W\d]|//)|(?<=\d)#)')
 _SPREADSHEET_ERRORS = ("#N/A", "#DIV/0", "#VALUE!", "#REF!", "#NUM!", "#NAME?")
-_RULE_CHARACTERS = ' \t,;|"-=_+:*~{}`'
+_RULE_CHARACTERS = ' \t,;|"-=_+:*~{}`&'
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _TITLE = re.compile(r'"([^"]*)"|(\S+(?: (?:\([^()]{0,30}\)|\[[^\[\]]{0,30}\]|/ \S+|in \S+))*)')
 _REAL = r"[+-]?\d[\d.]{0,40}(?:[eEdD][+-]?\d+)?"
 _FORTRAN_PAIR = re.compile(rf"\( *({_REAL}) *, *(?=[+-]?\d+\.)({_REAL}) *\)")
 _SPACED_SUM = re.compile(r"(?<=[\d.]) ([+-]) (?=[\d.][\w.*^`+-]{0,40}(?:[ijI]|im)\b)")
 _RUN_TOGETHER = re.compile(r"[-+\d.eEdD,;|\s]*")
+_PLAIN_ROW = re.compile(r" *+-?[0-9A-Za-z](?:[0-9A-Za-z.,;\t ]++|(?<![\d.])[-+](?! ))*+")
+_FIGURES = re.compile(r"[-+\d.eEdD ]*")
+_TOUCHING_SIGN = re.compile(r"-(?<=\d-)(?=\d*\.\d{3})")
+_NESTED_LIST = re.compile(r"\s*(?:\(\*.*\s*)?\{\s*\{")
+_INNER_LIST = re.compile(r"\{[^{}]*\},?")
+_OPEN_TITLE = re.compile(r'(?:^|[,;\t])"[^\W\d][^",;\t]{0,60}$')
+_NUMBERING = re.compile(r"^(?i:columns?|fields) ?[:=]|(?<![^\s,])[(\[]?\d+[:.)\]] ?(?=[^\W\d]{2})")
 _ODD_SPACES = str.maketrans(dict.fromkeys("\xa0\u2007\u2009\u202f\f\v", " ") | {"\u200b": None})
 
 
@@ -34,7 +41,10 @@ class Line(NamedTuple):
 def lines_of(text: str) -> list[Line]:
     """Return the lines that are neither empty nor mere rules, with comments marked."""
     lines = []
-    for number, line in enumerate(text.translate(_ODD_SPACES).split("\n"), 1):
+    for number, line in enumerate(_unwrapped(text.translate(_ODD_SPACES)), 1):
+        if _PLAIN_ROW.fullmatch(line):  # nearly every line of a long table
+            lines.append(Line(number, line, False))
+            continue
         bare = line.strip()
         if not bare.strip(_RULE_CHARACTERS):
             continue
@@ -48,6 +58,8 @@ def lines_of(text: str) -> list[Line]:
             line = _FORTRAN_PAIR.sub(lambda m: f"{m[1]}{'+' * (m[2][0] not in '+-')}{m[2]}j", line)
         if " + " in line or " - " in line:
             line = _SPACED_SUM.sub(r"\1", line)
+        if _TOUCHING_SIGN.search(line) and _FIGURES.fullmatch(line):  # Fortran's full fields
+            line = _TOUCHING_SIGN.sub(" -", line)
         if bare.startswith("{"):  # Mathematica's lists
             lines += [Line(number, row.strip("{}, "), False) for row in line.split("},")]
         else:
@@ -55,12 +67,27 @@ def lines_of(text: str) -> list[Line]:
     return [line for line in lines if line.text]
 
 
+def _unwrapped(text: str) -> list[str]:
+    """Return the lines, with each row that spans several joined on one, and the others empty."""
+
+    def joined(row: re.Match[str]) -> str:
+        return row[0].replace("\\\n", "").replace("\n", " ") + "\n" * row[0].count("\n")
+
+    if _NESTED_LIST.match(text):  # Mathematica wraps a list at any comma.
+        text = _INNER_LIST.sub(joined, text)
+    lines = text.split("\n")
+    for i in range(min(len(lines) - 1, _SAMPLE_LINES)):  # A spreadsheet's title may have two lines.
+        if lines[i].count('"') % 2 and '"' in lines[i + 1] and _OPEN_TITLE.search(lines[i]):
+            lines[i : i + 2] = "", f"{lines[i]} {lines[i + 1]}"
+    return lines
+
+
 def split(text: str, delimiter: str) -> list[str]:
     """Return the cells of a line, without their quotes and padding."""
     if '"' not in text:
         if delimiter == SPACES:
             return text.split()
-        return [cell.strip() for cell in text.split(delimiter)]
+        return list(map(str.strip, text.split(delimiter)))
     if delimiter == SPACES:
         return [(quoted or bare).strip() for quoted, bare in _WORD.findall(text)]
     try:
@@ -72,6 +99,7 @@ def split(text: str, delimiter: str) -> list[str]:
 
 def split_titles(text: str, delimiter: str, width: int) -> list[str]:
     """Return the cells of a header, whose names may hold spaces, as in ``θ (°)  Re Δ``."""
+    text = _NUMBERING.sub("", text)  # as in "columns: 1:theta 2:gap"
     ways = [split(text, delimiter)] if delimiter != SPACES else []
     if not ways or len(ways[0]) == 1:
         text = text.strip()

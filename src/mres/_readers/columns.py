@@ -35,6 +35,8 @@ _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _JOINTS = re.compile(
     r"(?i)^(re|im)(?=δ|gap|delta)|(theta|angle|gap|delta)(?:[.-]|(?=deg|rad|m?ev))"
 )
+_MATHEMATICA_LETTER = re.compile(r"\\\[(?:Capital|Curly)?(\w+)\]")
+_INDEX_TITLES = ("unnamed", "long name")  # from pandas and Origin
 _CHANNEL = re.compile(r"[abe][12]?[gu]", re.IGNORECASE)
 _HOW = (
     "Name the columns in order with --columns, as in --columns theta,gap,weight. The names are "
@@ -69,12 +71,14 @@ def parse_name(title: str) -> Column | None:
     >>> parse_name("Im Δ(θ) [MEV]")
     Column(role='gap', channel='', part='imag', unit='meV')
     """
-    text = re.sub(r"[$\\|{}'\"]", "", unicodedata.normalize("NFKC", title[:200].replace("˚", "°")))
-    text = text.strip(" .")
-    if text.casefold() in _ROLES or not text or text.casefold().startswith("unnamed"):
+    text = unicodedata.normalize("NFKC", title[:200].replace("˚", "°"))
+    text = re.sub(r"[$\\|{}'\"]", "", _MATHEMATICA_LETTER.sub(r"\1", text)).strip(" .")
+    if text.casefold() in _ROLES or not text or text.casefold().startswith(_INDEX_TITLES):
         role = _ROLES.get(text.casefold(), "")
         return Column(role, "sampled" * (role == "vertex"))
     text, unit = _take_unit(text)
+    if text.strip() == "?" and _is_unit(unit):  # a Greek letter that the encoding could not hold
+        text = "theta" if unit.casefold() in ANGLE_UNITS else "gap"
     words = re.findall(r"°|[^\s_,:°]+", _JOINTS.sub(r"\1\2 ", text))
     if not unit and len(words) > 1 and words[-1] != "k" and _is_unit(words[-1]):
         unit = words.pop()
@@ -127,6 +131,8 @@ def find_columns(table: Table, given: str | Sequence[str] | None) -> list[Column
     if header and not _merit(header)[0]:
         header = None
     _refuse_damaged_row(table, header)
+    if header and len(header.cells) + 1 == table.width and _starts_with_index(table):
+        header = header._replace(cells=["", *header.cells])
     fits = header is not None and len(header.cells) == table.width
     named: list[Column | None] = [None] * table.width
     if header and fits:
@@ -162,13 +168,28 @@ def _merit(heading: Heading) -> tuple[bool, int, bool]:
     return is_header, len(roles), not heading.is_comment
 
 
+def _starts_with_index(table: Table) -> bool:
+    """Whether the first column numbers the rows. R and pandas give it no title."""
+    cells = table.texts(0)
+    if not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    numbers = set(map(int, cells))
+    # Without a decimal mark anywhere, the extra cell may come from a decimal comma.
+    has_mark = any(table.decimal in cell for row in table.rows for cell in row)
+    return has_mark and len(numbers) == len(cells) == max(numbers) - min(numbers) + 1
+
+
 def _refuse_damaged_row(table: Table, header: Heading | None) -> None:
     """Refuse a line above the rows that may be one of them, since it would go missing."""
     for line, cells, is_comment in table.headings:
         if header:
-            is_doubtful = line > header.line and not any(_is_unit(_bare(cell)) for cell in cells)
+            has_unit = any(_is_unit(_bare(cell)) for cell in cells)
+            # Origin puts a row of comments under the units.
+            is_words = all(re.search(r"^$|[^\W\d]{3}|\d ?[KT]$", cell) for cell in cells)
+            is_remark = is_words and not any(map(is_number, cells))
+            is_doubtful = line > header.line and not has_unit and not is_remark
         elif len(cells) == table.width:
-            is_doubtful = any(map(is_number, cells))
+            is_doubtful = any(map(is_number, cells)) and not is_default_header(cells)
         else:  # a line may count the rows and columns
             is_figures = re.fullmatch(r"[-+.,\deE]+", "".join(cells))
             is_doubtful = bool(is_figures) and cells[0] != str(len(table.rows))
@@ -177,6 +198,11 @@ def _refuse_damaged_row(table: Table, header: Heading | None) -> None:
                 f"{table.path}, line {line} is neither a header nor a whole row. "
                 "Complete it, or start it with # if it is a remark."
             )
+
+
+def is_default_header(cells: list[str]) -> bool:
+    """Whether a line is ``,0,1``: what pandas writes above its index and columns with no names."""
+    return cells == ["", *map(str, range(len(cells) - 1))]
 
 
 def _bare(cell: str) -> str:
@@ -214,6 +240,8 @@ def _listed(table: Table, given: str | Sequence[str], named: list[Column | None]
 
 def _unnamed(table: Table) -> list[Column]:
     """Two columns of numbers are the angle and the gap, and one of text is the pocket."""
+    if table.header == ["", "0", "1"]:
+        return [Column(""), Column("theta"), Column("gap")]
     numeric = [table.is_numeric(i) for i in range(min(table.width, 4))]
     if sum(numeric) == 2 and table.width <= 3:
         # A header whose names are not known may still give units.
@@ -227,6 +255,11 @@ def _unnamed(table: Table) -> list[Column]:
     if table.width == 1:
         raise ValueError(
             f"{table.path} has only one column. Give the angle and the gap of a patch on each line."
+        )
+    if len(table.rows) < 4 <= table.width:
+        raise ValueError(
+            f"{table.path} has {len(table.rows)} rows of {table.width} cells. Transpose it, to "
+            "give the angle and the gap of one patch on each line."
         )
     raise ValueError(
         f"{table.path} has {table.width} columns, and no header that names theta and gap. {_HOW}"

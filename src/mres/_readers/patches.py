@@ -13,6 +13,7 @@ from mres._grids.line import Loop
 from mres._physics.surface import FermiSurface
 from mres._readers.arc import TURN, Arc, check_one_pocket, closed, rounding_of
 from mres._readers.columns import ANGLE_UNITS, Column, energy_unit, find_columns, parse_name
+from mres._readers.false_rows import without_false_row
 from mres._readers.numerals import parse_number
 from mres._readers.table import Table, read_table
 from mres._readers.wedge import parse_symmetry, unfold
@@ -60,14 +61,15 @@ def read_patches(
     count = len(table.rows) * (round(TURN / group.wedge) if group else 1)
     limits.check_size(f"The number of patches in {path}", count, limits.PATCHES)
     roles = find_columns(table, columns)
+    table = without_false_row(table, roles)
     values = _values(table, roles)
     angles = values.pop("theta")
     angle_unit, doubt = _angle_unit(table, roles, angles, angle_unit)
     theta = np.deg2rad(angles) if angle_unit == "deg" else angles * _RADIANS[angle_unit]
     labels, lines = _labels(table, roles), np.array(table.lines)
 
-    rows_of: dict[str, list[int]] = {}
-    for row, label in enumerate(labels or [""] * len(theta)):
+    rows_of: dict[str, list[int]] = {} if labels else {"": list(range(len(theta)))}
+    for row, label in enumerate(labels or []):
         rows_of.setdefault(label, []).append(row)
     size = _RADIANS[angle_unit]
     whole = Arc(str(path), theta, lines, values, (angle_unit, size), size * rounding_of(angles))

@@ -130,12 +130,13 @@ def read_table(path: FilePath, *, decimal: str | None = None) -> Table:
     header = cells[start - 1] if start else None
     kept = [row for row in range(start, stop) if cells[row] != header]  # it may recur
     for row in kept:
-        if not shape.has_width(cells[row]):
+        if len(cells[row]) != shape.width and not shape.has_width(cells[row]):
             raise ValueError(f"{path}, line {lines[row].number} {shape.misfit(cells[row])}")
     rows = [cells[row] for row in kept]
-    width = max(map(_filled, rows))
+    width = len(rows[0]) if rows[0][-1] and len(set(map(len, rows))) == 1 else 0
+    width = width or max(map(_filled, rows))
     rows = [row if len(row) == width else (row + [""] * width)[:width] for row in rows]
-    above = [line for line in everything if line.number < lines[start].number][-_MOST_HEADINGS:]
+    above = everything[: everything.index(lines[start])][-_MOST_HEADINGS:]
     headings = [_heading(line, delimiter, width, shape) for line in above]
     rows, headings = _without_empty_columns(rows, headings)
     numbers = [lines[row].number for row in kept]

@@ -47,18 +47,19 @@ def complex_from_columns(of_real: Complexes, of_imag: Complexes) -> Complexes:
 
 
 def limit_from_above(
-    function: Callable[[Complexes], Complexes], z: Complexes, scale: float
+    function: Callable[[Complexes], Complexes], z: Complexes, scale: float, floor: float = 0
 ) -> Estimate:
     """Return the limit of ``function(z + iε)[frequency, column]`` as ε → 0⁺.
 
     Near a singular frequency the function is a constant plus a power or a logarithm of ε, so its
     steps over a geometric sequence of ε are geometric too. If they shrink, their sum is added
     (Aitken). If not, that part, real or imaginary, is ±inf. The largest column sets the size of
-    rounding, so the columns must be scaled alike.
+    rounding, so the columns must be scaled alike. Where terms cancel, `floor` is the rounding of
+    their sum.
     """
     probes = function((z + 1j * scale * _HEIGHTS[:, None]).ravel())
     probes = np.ascontiguousarray(probes).reshape(3, len(z), -1)
-    noise = _PROBE_NOISE * np.abs(probes[2]).max(axis=1, keepdims=True)
+    noise = _PROBE_NOISE * np.abs(probes[2]).max(axis=1, keepdims=True) + floor
     high, middle, low = probes.view(float)
     early, late = middle - high, low - middle
     shrinks = np.abs(late) < 0.9 * np.abs(early)

@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 
 from mres._physics.bubble import Bubble
+from mres._physics.pairing.patches import Patches
 from mres._physics.pairing.phase import PhaseEquations, PhaseProblem
 from mres._physics.surface import FermiSurface, average, real_gap
-from mres._support.arrays import Complexes, Numbers, Reals
+from mres._support.arrays import Complexes, Reals
 from mres._support.estimate import Estimate, distance, limit_from_above
 from mres._support.executors import Executor, map_frequencies
 from mres._support.threads import blocks
@@ -33,7 +34,7 @@ def screened_response(
     """Return ⟨γ² B⟩ − ⟨γ B⟩² / ⟨B⟩."""
     # The result ignores a constant in γ, and without it less cancels.
     solve = partial(_screen, surface, vertex - vertex.mean(), temperature, method)
-    return map_frequencies(partial(_with_limits, solve, surface.gap), z, executor)
+    return map_frequencies(partial(_with_limits, solve, surface, vertex), z, executor)
 
 
 def full_response(
@@ -41,7 +42,8 @@ def full_response(
 ) -> Estimate:
     """Return χ. For a method of low order the error is the distance from the high-order result."""
     equations = problem.best if method == "high-order" else problem.on_given_rows(method)
-    task = partial(_with_limits, partial(_solve, problem, equations), problem.coarse.gap)
+    solve = partial(_solve, problem, equations)
+    task = partial(_with_limits, solve, problem.coarse, problem.coarse.vertices)
     size = max(
         _FEWEST_PER_PART, _MOMENTS_PER_PART // max(equations.width, equations.size**3 // 2000)
     )
@@ -103,14 +105,21 @@ def _solutions(matrices: Complexes, drives: Complexes) -> Complexes:
         return np.concatenate([_solutions(matrices[half], drives[half]) for half in halves])
 
 
-def _with_limits(solve: Callable[[Complexes], Estimate], gap: Numbers, z: Complexes) -> Estimate:
+def _with_limits(
+    solve: Callable[[Complexes], Estimate],
+    surface: FermiSurface | Patches,
+    vertex: Reals,
+    z: Complexes,
+) -> Estimate:
     """Return solve(z), with the limit from above where a bubble diverges or z lies on a pole."""
     with np.errstate(all="ignore"):
         value, error = solve(z)
         singular = ~np.isfinite(value)
         if singular.any():
-            scale = 2 * np.abs(gap).max()
-            limit = limit_from_above(lambda z: solve(z).value, z[singular], scale)
+            scale = 2 * np.abs(surface.gap).max()
+            # The corrections may cancel the bare response, and leave only its rounding.
+            floor = 1e-10 * surface.weight.max() * np.abs(vertex).max() ** 2
+            limit = limit_from_above(lambda z: solve(z).value, z[singular], scale, floor)
             value[singular] = limit.value[:, 0]
             error[singular] = limit.error[:, 0] + solve(z[singular] + 1e-6j * scale).error
     return Estimate(value, error)

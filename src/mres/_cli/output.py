@@ -129,12 +129,13 @@ def _compare(spectra: Mapping[str, "mres.Spectrum"], axes: "Axes", part: "Part |
     if np.iscomplexobj(first.value):
         part = part or "imag"
     first.plot(ax=axes, label=label, part=part)
-    if first.value.ndim != 1:
-        return
+    if first.omega.size not in (1, first.value.size):
+        return  # Several rows fill the plot already.
+    x = first.omega.real.ravel() if first.omega.size > 1 else axes.lines[0].get_xdata()
     low, high = axes.get_ylim()
     take = {"imag": np.imag, "abs": np.abs}.get(part or "real", np.real)
     for label, other in others:
-        axes.plot(other.omega.real, take(other.value), label=label, linewidth=0.9, zorder=1.5)
+        axes.plot(x, take(other.value).ravel(), label=label, linewidth=0.9, zorder=1.5)
     axes.set_ylim(low, high + 0.15 * (high - low))
     axes.legend()
 

@@ -110,7 +110,8 @@ def panels(
     A target is (centre, height, radius): the form is singular at centre + i·height, and the core
     within `radius` of the centre is left out. An `even` form may be singular at level 0 too.
     """
-    count = 0
+    # Numba compiles a callee anew for each literal argument, so none is given one.
+    count, smooth = len(targets) * 0, len(targets) < 0
     for target in range(len(targets)):
         if count + MOST_PANELS > len(index):
             return target, count
@@ -140,12 +141,12 @@ def panels(
                 shape = (low, width, centre)
                 if cusp:
                     split = min(high, max(low, math.sqrt(centre * centre + height * height) / 2))
-                    span = (low, split, split / _GRADING**2 if low == 0 else 0.0, True)
+                    span = (low, split, split / _GRADING**2 if low == 0 else 0.0, cusp)
                     count = _grade(points, count, shape, 0.0, 1.0, span)
                     left = split - centre
                 for side in (1.0, -1.0):
                     near, far = (left, right) if side > 0 else (-right, -left)
-                    span = (max(near, radius), far, height, False)
+                    span = (max(near, radius), far, height, smooth)
                     count = _grade(points, count, shape, centre, side, span)
             for panel in range(before, count):
                 index[panel, FREQUENCY], index[panel, BOX] = target, box

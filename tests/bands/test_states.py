@@ -76,6 +76,27 @@ def test_a_band_that_crosses_a_missing_one_has_an_honest_error():
     assert_honest(got, want)
 
 
+@pytest.mark.parametrize(("n", "shift"), [(24, 0), (24, 0.5), (25, 0)])
+def test_free_electrons_whose_kinks_lie_on_or_between_the_grid_lines(n, shift):
+    k = mres.Zone((n, n), shift=shift).points[..., None, :]
+    images = np.indices((6, 6)).reshape(2, -1).T - 3
+    bands = mres.Bands(np.sort(((k + images) ** 2).sum(axis=-1))[..., :4])
+    energy, want = np.linspace(0.01, 0.95, 95), np.full(95, np.pi)
+    got = mres.dos(bands, energy)
+    assert l1(got.value, want) < l1(mres.dos(bands, energy, method="mres").value, want)
+    assert_honest(got, want)
+
+
+def test_slips_in_the_layout_of_the_energies_are_flagged():
+    for shift in (0, 0.5):
+        band = cubic((16, 16), shift=shift)
+        mres.Bands(band[..., None])
+        with pytest.warns(mres.AccuracyWarning, match="axis 1 repeats the first"):
+            mres.Bands(np.pad(band, [(0, 0), (0, 1)], "wrap")[..., None])
+        with pytest.warns(mres.AccuracyWarning, match="read as 16 bands"):
+            mres.Bands(band)
+
+
 def test_dirac_points():
     energy = np.linspace(-3.1, 3.1, 100)
     assert l1(mres.dos(honeycomb(18), energy).value, 2 * gftool.honeycomb_dos(energy, 3.0)) < 1e-3

@@ -81,23 +81,31 @@ def misses(zone: Zone, samples: Reals, degree: int) -> Iterator[Reals]:
 
 
 def leave_one_out(lines: Reals, degree: int) -> Reals:
-    """Return the miss of each of lines[..., sample] from the spline through the others."""
+    """Return the miss of each of lines[..., sample] from the spline through the others.
+
+    A line that is mirrored half-way between two samples, as on a half-shifted grid, has no part
+    that alternates, however rough it is. The next shortest wave then stands for that part.
+    """
     count = lines.shape[-1]
+    uneven = np.abs(lines[..., :2] - lines[..., :-3:-1]).max()
+    mirrored = count % 2 == 0 and count > 2 and bool(uneven < 1e-5 * np.ptp(lines))
     if count > _LONGEST_MATRIX:
-        return np.fft.irfft(np.fft.rfft(lines) * _roughness(count, degree), count)
-    return (lines.reshape(-1, count) @ _miss_matrix(count, degree)).reshape(lines.shape)
+        return np.fft.irfft(np.fft.rfft(lines) * _roughness(count, degree, mirrored), count)
+    return (lines.reshape(-1, count) @ _miss_matrix(count, degree, mirrored)).reshape(lines.shape)
 
 
 @lru_cache(maxsize=64)
-def _miss_matrix(count: int, degree: int) -> Reals:
+def _miss_matrix(count: int, degree: int, mirrored: bool) -> Reals:
     index = np.arange(count)
-    matrix: Reals = np.fft.irfft(_roughness(count, degree), count)[index[:, None] - index]
+    matrix: Reals = np.fft.irfft(_roughness(count, degree, mirrored), count)[index[:, None] - index]
     return matrix
 
 
-def _roughness(count: int, degree: int) -> Reals:
+def _roughness(count: int, degree: int, mirrored: bool) -> Reals:
     # A spline minimises a roughness y·Qy, so the miss at sample i is (Qy)_i / Q_ii.
     spectrum = np.sin(np.pi * np.fft.rfftfreq(count)) ** (degree + 1) / _spectrum(count, degree)
+    if mirrored:
+        spectrum[-1] = spectrum[-2]
     return np.asarray(spectrum / (np.fft.irfft(spectrum, count)[0] or 1))
 
 

@@ -27,6 +27,8 @@ _SCORED = 768
 _SLAB = 1 << 16
 # Empirical: each further sheet in a run must cut the miss by this factor to be worth its cost.
 _GAIN = 1.05
+# Empirical: a higher degree must win by these factors, because it rings further around a kink.
+_HANDICAP = dict(zip(DEGREES, (1.0, 1.1, 1.4, 2.0), strict=True))
 # Sheets that agree to this share of their range are one sheet.
 _SAME = 1e-7
 # A mean miss of this share of a sheet's range means that the grid is too coarse.
@@ -175,7 +177,7 @@ def reconstruct_sheets(zone: Zone, samples: Reals) -> Sheets:
     for run in runs if lines else ():
         for degree, scores in _mean_misses([line[list(run)] for line in lines]):
             for sheet, miss in zip(run, scores, strict=True):
-                if (score := miss * _GAIN ** len(run)) < best[sheet][0]:
+                if (score := miss * _HANDICAP[degree] * _GAIN ** len(run)) < best[sheet][0]:
                     best[sheet] = (score, Scheme(run, degree), miss)
     schemes = tuple(best[sheet][1] for sheet in twin)
     places = tuple(scheme.run.index(sheet) for scheme, sheet in zip(schemes, twin, strict=True))

@@ -11,6 +11,7 @@ from mres._grids.tiling import lattice_tiling
 from mres._grids.zone import Zone, shortest_diagonal
 from mres._reconstruction.crossing_residue import crossing_residue
 from mres._reconstruction.elements import Model
+from mres._reconstruction.kinks import blended
 from mres._reconstruction.periodic import DEGREES, from_axes, misses, on_axes
 from mres._reconstruction.sheets import Sheets
 from mres._support.arrays import Indices, Reals
@@ -47,7 +48,7 @@ def zone_models(
         factor = _along_axes(sheets, group, min(max(growth * side, fewest), most) / side)
         offsets = _OFFSETS[:1] if not weighted and sheets.is_even(group) else _OFFSETS
         best = ZoneRefinement(zone, factor, offsets, sheets.degree(group))
-        yield Model(best, best.linearised(sheets.prepared(group), len(group)))
+        yield Model(best, best.linearised(blended(sheets, group), len(group)))
     else:
         factor = np.full(len(zone.shape), max(1 / _RIVAL_SIZES[0], fewest / side))
         corners = ZoneCorners(zone)

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mres._grids.zone import Zone
+from mres._reconstruction.periodic import leave_one_out
 from mres._reconstruction.sheets import Sheets, reconstruct_sheets
 from mres._support.arrays import Reals, reals
+from mres._support.warn import warn
 
 
 class Bands:
@@ -55,6 +57,7 @@ class Bands:
         # The reconstruction is kept, so the energies may not change under it.
         self.energies.flags.writeable = False
         self.zone = Zone(self.energies.shape[:-1], reciprocal, shift)
+        _check_layout(self.energies)
         self.reciprocal, self.shift = self.zone.reciprocal, self.zone.shift
         self.fermi_energy = None if fermi_energy is None else _one_number(fermi_energy)
         self.unit = unit
@@ -96,6 +99,34 @@ def state_blocks(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Reals:
             f"Give {name}[..., *grid, band]."
         )
     return blocks
+
+
+def _check_layout(energies: Reals) -> None:
+    """Warn of two slips that would give a wrong result without any other sign."""
+    span = np.ptp(energies)
+    if span <= 1e-6 * np.abs(energies.flat[0]):
+        return
+    for axis in range(energies.ndim - 1):
+        lines = np.moveaxis(energies, axis, -1)
+        if lines.shape[-1] < 6 or np.abs(lines[..., 0] - lines[..., -1]).max() > 1e-6 * span:
+            continue
+        # On a half-shifted grid, symmetry makes those planes equal too; but it is smooth with both.
+        whole, cut = (np.abs(leave_one_out(own, 5)).mean() for own in (lines, lines[..., :-1]))
+        if 3 * cut + 1e-9 * span < whole:
+            warn(
+                f"The last plane of energies along axis {axis} repeats the first, so it counts "
+                "twice. Leave it out, as in np.linspace(0, 1, n, endpoint=False)."
+            )
+            return
+    # Bands in order of energy are neither periodic nor smooth along their own axis.
+    count = energies.shape[-1]
+    if energies.ndim == 4 or count < 6 or (np.diff(energies) > -1e-6 * span).all():
+        return
+    if np.abs(leave_one_out(energies, 5)).max() < 0.01 * span:
+        warn(
+            f"energies has shape {energies.shape}, so it is read as {count} bands, but its last "
+            "axis looks like one of the grid. For a single band, pass energies[..., None]."
+        )
 
 
 def _one_number(fermi_energy: float) -> float:

@@ -37,7 +37,7 @@ def times(integrand, frequencies: int, points: int) -> tuple[float, float]:
 
 
 def gain(points: int, background: bool) -> tuple[float, float]:
-    """Return the geometric mean and the least gain over the paper's rule on its nine Raman cases."""
+    """Return the geometric mean and the least gain over the paper's rule on its nine cases."""
     omega, theta, gains = cases.frequencies(3, 150), cases.midpoints(points), []
     for gap in (cases.D_WAVE, cases.NODAL, cases.NODELESS):
         exact = cases.RAMAN.exact(gap, omega)

@@ -23,7 +23,7 @@ def test_exact_curves(gap, eta):
 
 
 def test_the_crossover_is_the_papers_alone(monkeypatch):
-    monkeypatch.setattr(errors, "_SIZES", np.array([16, 128, 2048]))
+    monkeypatch.setattr(errors, "_SIZES", [16, 128, 2048])
     monkeypatch.setattr(errors, "_BROADENINGS", [0.01])
     monkeypatch.setattr(errors, "_COLUMNS", errors._COLUMNS[2:])
     panels = compute("error").rows[0]

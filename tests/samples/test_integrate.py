@@ -38,7 +38,7 @@ def lopsided(theta):
 
 def edge_mean(values, theta, gap, omega=OMEGA, **options):
     options = {"level": 2 * gap(theta), "form": GapEdge()} | options
-    return mres.integrate(values / TURN, omega, grid=mres.Loop(theta), **options)
+    return mres.integrate(values, omega, grid=mres.Loop(theta / TURN, period=1), **options)
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,7 @@ def test_finds_the_form_and_level_on_an_interval(cli, tmp_path):
         (SMALL["long"], ["--form", "cusp"], "--form is 'cusp'"),
         (SMALL["long"], ["--bounds", "0"], "LOWER:UPPER"),
         (SMALL["long"], ["--bounds", "0:360", "--period", "360"], "Use one of them"),
+        (SMALL["row a point"].replace(str(OMEGA[0]), "", 1), [], "line 1: '' is not a finite"),
         (SMALL["row a point"].replace("theta", "x"), [], "--period"),
     ],
     ids=lambda case: case if isinstance(case, str) and len(case) < 40 else "",

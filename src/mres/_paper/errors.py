@@ -7,11 +7,11 @@ from mres._paper.cases import CHANNELS, D_WAVE, DOS, NODAL, NODELESS, RAMAN, Gap
 from mres._paper.figure import METHODS, Curve, Figure, Panel
 from mres._support.arrays import Reals
 
-_SIZES = 2 ** np.arange(4, 15)
+_SIZES = [2**power for power in range(4, 15)]
 _BROADENINGS = (0, 1e-3, 1e-2)
-_FREQUENCIES = 40
-_COLUMNS = [(RAMAN, gap, gap.name, CHANNELS) for gap in (D_WAVE, NODAL, NODELESS)]
-_COLUMNS += [(DOS, NODELESS, "DOS, nodeless", ("DOS",))]
+_FREQUENCIES = 24
+_COLUMNS = [(RAMAN, gap, gap.name, list(CHANNELS)) for gap in (D_WAVE, NODAL, NODELESS)]
+_COLUMNS += [(DOS, NODELESS, "DOS, nodeless", ["DOS"])]
 # An error below this is the engine's own precision.
 _FLOOR = 1e-10
 
@@ -25,9 +25,9 @@ def against_size() -> Figure:
             riemann, modified, default = errors = _errors(integrand, gap, eta)
             worst = max(worst, np.max((default > _FLOOR) * default / np.minimum(riemann, modified)))
             crossovers = sorted(set(map(_crossover, riemann, modified)) - {0})
-            found += [f"{name} {size}" for size in crossovers]
+            found += [f"{name} {' or '.join(map(str, crossovers))}"] * bool(crossovers)
             curves = [
-                Curve(f"{label}, {channel}", _SIZES + 0.0, error, method)
+                Curve(f"{label}, {channel}", np.array(_SIZES, float), error, method)
                 for (method, label), by_channel in zip(METHODS.items(), errors, strict=True)
                 for channel, error in zip(channels, by_channel, strict=True)
             ]
@@ -75,7 +75,7 @@ def sub_interval() -> Figure:
     width = eta / (2 * gap.amplitude * gap.harmonic * np.sin(gap.harmonic * centre))
     fine = centre + width * np.linspace(-12, 12, 481)
     integrand = Curve("exact", fine, RAMAN(gap, shift, eta, fine)[0, 0].imag, "exact")
-    omega = shift + np.linspace(-0.1, 0.1, 161)
+    omega = shift + np.linspace(-0.06, 0.06, 97)
     exact = RAMAN.exact(gap, omega, eta)[0]
     cells, misses = [], []
     notes = [f"{gap}; A1g, ω = {shift[0]:g}, η = {eta:g}; δ₀ = η / |2Δ'| = {width:.2g}."]
@@ -116,4 +116,4 @@ def _crossover(riemann: Reals, modified: Reals) -> int:
     """Return the size from which the Riemann sum stays ahead, or 0."""
     behind = np.flatnonzero(riemann >= modified)
     first = behind[-1] + 1 if len(behind) else 0
-    return int(_SIZES[first]) if first < len(_SIZES) else 0
+    return _SIZES[first] if first < len(_SIZES) else 0

@@ -27,7 +27,7 @@ def s_wave() -> Figure:
 
 def convergence() -> Figure:
     def compute(method: str, count: int) -> Reals:
-        return RAMAN.sampled(NODELESS, _SHIFTS, 0, count, method)[0].imag
+        return RAMAN.sampled(NODELESS, _SHIFTS, 0, count, method).imag[0, :]
 
     exact = RAMAN.exact(NODELESS, _SHIFTS)[0]
     row, notes = _stacks("A1g", compute, _SHIFTS, exact, _RAMAN_AXES)

@@ -146,7 +146,8 @@ def _long(table: Table, names: Sequence[str]) -> Samples:
 def _wide(table: Table, header: Heading, level_rows: list[Heading]) -> Samples:
     """Read a matrix with a row for each point or, if its corner says omega, for each frequency."""
     cells = [cell.rpartition("=")[2] for cell in header.cells]
-    named = next(i for i, cell in enumerate(cells) if is_number(cell))
+    # Only the first column, an index, may lack a title: a later one has lost its number.
+    named = next(i for i, cell in enumerate(cells) if is_number(cell) or (i and not cell.strip()))
     corner, _, other = header.cells[0].partition("\\")
     names = [corner, *header.cells[1:named]]
     found = _columns(table, names)
@@ -173,8 +174,8 @@ def _from_arrays(path: FilePath) -> Samples:
     point = "theta" if "theta" in arrays else "x"
     if not {"values", "omega", point} <= arrays.keys():
         raise ValueError(
-            f"{path} holds the arrays {_listed(list(arrays))}. Save values[omega, point], omega, and "
-            "theta or x with numpy.savez; level and eta are optional."
+            f"{path} holds the arrays {_listed(list(arrays))}. Save values[omega, point], omega, "
+            "and theta or x with numpy.savez; level and eta are optional."
         )
     samples = Samples(
         numbers("omega", arrays["omega"]),
@@ -185,7 +186,9 @@ def _from_arrays(path: FilePath) -> Samples:
     )
     if not samples.x.size:
         raise ValueError(f"{path}: {point} is empty. Give the points of the samples.")
-    return replace(samples, eta=non_negative("eta", arrays["eta"])) if "eta" in arrays else samples
+    if "eta" not in arrays:
+        return samples
+    return replace(samples, eta=non_negative("eta", arrays["eta"].tolist()))
 
 
 def _role(title: str) -> str | None:

@@ -175,10 +175,13 @@ class _Windows:
         for terms in (_SEARCH, _REFINE):
             limit = np.where(self._leaves_noise(found, terms), _SIGNIFICANT_IN_NOISE, _SIGNIFICANT)
             explains |= self.share(found, terms) < limit
-        return inside & explains & ~self._vanishes
+        fits: Mask = inside & explains & ~self._vanishes
+        return fits
 
     def _leaves_noise(self, trial: Reals, terms: tuple[int, int]) -> Mask:
-        return _norm(self._misses(trial, terms, self._weights(trial))) < 1.5 * self._noise
+        return np.asarray(
+            _norm(self._misses(trial, terms, self._weights(trial))) < 1.5 * self._noise
+        )
 
     def share(self, trial: Reals, terms: tuple[int, int]) -> Reals:
         """Return what the fit leaves, over what a polynomial with as many terms leaves."""
@@ -192,8 +195,8 @@ class _Windows:
     def _weights(self, trial: Reals) -> Reals:
         """Fade out a sample as the singularity nears it, so that the misfit is smooth in g."""
         distance = np.hypot(self._u - trial[:, :1], self._height)
-        weights: Reals = np.tanh(2 * distance) ** (2 + np.maximum(-trial[:, 1:], 0))
-        return weights * self._known
+        weights: Reals = np.tanh(2 * distance) ** (2 + np.maximum(-trial[:, 1:], 0)) * self._known
+        return weights
 
     def _misses(self, trial: Reals, terms: tuple[int, int], weights: Reals) -> Reals:
         """Return what the best A and C leave of the weighted samples, both parts in a row."""
@@ -219,7 +222,8 @@ def _solve(design: Reals, right: Reals) -> Reals:
     count, size = design.shape[2], np.abs(design).max(axis=(1, 2), keepdims=True) + 1e-300
     ridge = np.zeros((len(design), count, count + right.shape[2]))
     ridge[..., :count] = 1e-11 * size * np.eye(count)
-    triangle = np.linalg.qr(np.hstack([np.concatenate([design, right], axis=2), ridge]), "r")
+    stacked = np.hstack([np.concatenate([design, right], axis=2), ridge])
+    triangle = np.asarray(np.linalg.qr(stacked, "r"))
     solution: Reals = np.linalg.solve(triangle[:, :count, :count], triangle[:, :count, count:])
     return solution
 

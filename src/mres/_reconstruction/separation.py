@@ -8,15 +8,13 @@ the samples, by which models are compared, and the variance of any integral of t
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from mres._support.arrays import Complexes, Reals
+from mres._kernels.banded import solve_scaled
+from mres._support.arrays import Complexes, Reals, from_parts
 
 # The orders of the penalised differences, each with the weight of the plain squares beside it.
 # They run from functions that vary over tens of samples to ones that are nearly noise.
 SMOOTHNESS = ((8, 1e-13), (8, 1e-8), (6, 1e-4), (2, 1e-2))
-# Keeps a matrix positive where rounding would not.
-_JITTER = 1e-15
 
 
 class Prior(NamedTuple):
@@ -87,24 +85,11 @@ class Separator:
         functional: Complexes | None = None,
     ) -> Split:
         """Split values[row, point] over shapes[row, k, point], which are of size about 1."""
-        from scipy.linalg.lapack import zpbtrf, zpbtrs  # Slow to import.
-
-        rows, terms, count = shapes.shape
+        count = shapes.shape[2]
         smooth, small = self._penalties[prior.amplitude], self._penalties[prior.remainder]
-        band = self._band(shapes, prior)
-        factor, failed = zpbtrf(band.reshape(rows * count * terms, -1).T, lower=1, overwrite_ab=1)
-        if failed:
-            raise np.linalg.LinAlgError("The samples could not be split.")
-
-        def solve(right: Complexes) -> Complexes:
-            stacked = right[..., self._order].transpose(0, 2, 1).ravel()
-            solution = np.empty_like(right)
-            found = zpbtrs(factor, stacked, lower=1)[0].reshape(rows, count, terms)
-            solution[..., self._order] = found.transpose(0, 2, 1)
-            return solution
-
         pull = prior.weight * (values.real @ small.matrix + 1j * (values.imag @ small.matrix))
-        amplitudes = solve(shapes.conj() * pull[:, None])
+        sides = [shapes * pull.conj()[:, None]] + ([] if functional is None else [functional])
+        (amplitudes, *response), log_determinant = self._solve(shapes, prior, np.conj(sides))
         remainder = values - np.sum(shapes * amplitudes, axis=1)
         squares = np.hstack([smooth(amplitudes).sum(axis=1), prior.weight * small(remainder)])
         minimum = squares.sum(axis=1) + 1e-100
@@ -112,28 +97,27 @@ class Separator:
         # that are Gaussian, this is about their standard deviation.
         noise = np.sum(squares**2, axis=1) / minimum**1.5 * np.sqrt(count)
         surprise = count * np.log(minimum / prior.weight) - small.log_determinant
-        surprise += 2 * np.log(factor[0].real).reshape(rows, -1).sum(axis=1)
-        surprise -= terms * smooth.log_determinant
-        gain = np.zeros(rows)
+        surprise += log_determinant - shapes.shape[1] * smooth.log_determinant
+        gain = np.zeros(len(values))
         if functional is not None:
-            gain = np.sqrt(np.abs(np.sum(functional * solve(functional.conj()), axis=(1, 2))))
+            gain = np.sqrt(np.abs(np.sum(functional * response[0], axis=(1, 2))))
         return Split(amplitudes, remainder, surprise, noise, gain)
 
-    def _band(self, shapes: Complexes, prior: Prior) -> Complexes:
-        """Return the lower band [row, unknown, offset] of P + weight · s† Q s."""
+    def _solve(self, shapes: Complexes, prior: Prior, sides: Complexes) -> tuple[Complexes, Reals]:
+        """Solve with M = P + weight · s† Q s for sides[side, row, k, point]; add log det M."""
         rows, terms, count = shapes.shape
         key = (prior.amplitude, prior.remainder, terms)
         if key not in self._bands:
             self._bands[key] = self._penalty_bands(*key)
         smooth, small = self._bands[key]
-        size, width = small.shape
-        flat = np.zeros((rows, size + width - 1), complex)
-        flat[:, :size] = shapes[..., self._order].transpose(0, 2, 1).reshape(rows, count * terms)
-        band: Complexes = sliding_window_view(flat.conj(), width, axis=1) * small
-        band *= prior.weight * flat[:, :size, None]
-        band.real += smooth
-        band[..., 0] *= 1 + _JITTER
-        return band
+        ordered = np.concatenate([shapes[None], sides]).transpose(0, 3, 2, 1)[:, self._order]
+        packed = np.empty((len(ordered), count, terms, 2, rows))
+        packed[..., 0, :], packed[..., 1, :] = ordered.real, ordered.imag
+        flat, band = packed.reshape(len(packed), -1, 2, rows), np.empty((2, *small.shape, 2, rows))
+        solve_scaled(smooth, prior.weight * small, flat[0], flat[1:], band)
+        solutions = np.empty_like(sides)
+        solutions[..., self._order] = from_parts(*packed[1:].transpose(3, 0, 4, 2, 1))
+        return solutions, np.log(band[0, :, 0, 0]).sum(axis=0)
 
     def _penalty_bands(self, amplitude: int, remainder: int, terms: int) -> tuple[Reals, Reals]:
         """Return the bands of P and Q, for unknowns that run through the terms at each point."""

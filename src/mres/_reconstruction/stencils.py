@@ -117,7 +117,8 @@ def _least_squares(nodes: Reals, terms: int) -> Reals:
     orthonormal, triangle = np.linalg.qr(design)
     cardinal = np.zeros((cells, width, width))
     cardinal[:, :terms] = np.linalg.solve(triangle, orthonormal.transpose(0, 2, 1))
-    return cardinal * weights[:, None] / step[..., None] ** np.arange(width)[:, None]
+    cardinal *= weights[:, None] / step[..., None] ** np.arange(width)[:, None]
+    return cardinal
 
 
 def _lagrange(nodes: Reals) -> Reals:

@@ -100,16 +100,17 @@ class LineRule:
             ]
             value = total(Estimate(term, np.zeros(len(z))) for term in terms).value
         value[unknown.all(axis=1)] = np.inf
-        return value if np.iscomplexobj(samples) else value.real + 0j
+        return np.asarray(value if np.iscomplexobj(samples) else value.real, complex)
 
     def _residues(self, samples: Numbers, unknown: Mask, z: Complexes) -> Complexes:
         """Return I / s, interpolated between the neighbours wherever it is 0/0 or ∞/∞."""
-        form, x = (
-            self._form((z if z.imag.any() else z.real)[:, None], self._level),
+        x, form = (
             self._grid.points,
+            self._form((z if z.imag.any() else z.real)[:, None], self._level),
         )
         known = ~unknown & np.isfinite(form) & (form != 0)
-        residues = np.where(known, samples, 0j) / np.where(known, form, 1)
+        residues: Complexes = np.where(known, samples, 0).astype(complex)
+        residues /= np.where(known, form, 1)
         for row in np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)):
             kept = known[row]
             residues[row] = np.interp(x, x[kept], residues[row, kept], period=self._grid.period)
@@ -146,7 +147,9 @@ def _beside(value: Complexes, best: Estimate) -> Estimate:
 
 def _check_fit(estimate: Estimate) -> None:
     finite = np.isfinite(estimate.value) & np.isfinite(estimate.error)
-    size, error = np.abs(estimate.value[finite]).sum(), estimate.error[finite].sum()
+    sizes = np.abs(estimate.value[finite])
+    # A few frequencies with a vast error do not speak for the rest.
+    size, error = sizes.sum(), np.minimum(estimate.error[finite], sizes.max(initial=0)).sum()
     if error > _TOO_UNCERTAIN * size > 0:
         warn(
             f"The samples leave the integral uncertain by {error / size:.0%}. The form or the "

@@ -7,6 +7,8 @@ import numpy as np
 
 from mres._forms.base import Form
 from mres._forms.edge_shapes import shapes_of
+from mres._forms.gap_edge import GapEdge
+from mres._forms.powers import Power
 from mres._reconstruction.gaps import fill_gaps
 from mres._reconstruction.splines import roughness
 from mres._rules.line_product import ProductRule
@@ -30,8 +32,10 @@ def integrate_factorised(
     order = np.argsort(np.abs(z))
     probes = order[np.unique(np.linspace(0, len(z) - 1, _PROBES).astype(int))]
     parts = (np.asarray,) if np.iscomplexobj(samples) else (np.real, np.imag)
-    found = []
-    for form in shapes_of(rule.form):
+    forms, found = shapes_of(rule.form), []
+    if isinstance(rule.form, Power) and rule.form.alpha == -0.5 and rule.samples.min() > 0:
+        forms += shapes_of(GapEdge())  # At positive ω they have the same singularity.
+    for form in forms:
         whole = _terms(rule, form, unknown[probes], z[probes])
         for part in parts:
             terms = part(whole)

@@ -1,6 +1,7 @@
 """Integrate over one window of a line by splitting its samples as I = Σ_k A_k s_k + C."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _SAFETY = 5.0
 # Empirical: a split whose error is this share of its correction may rest on a wrong form or level,
 # and its error is then larger by this factor.
 _POOR_FIT, _DISTRUST = 2e-3, 3.0
-_FREQUENCIES_AT_ONCE = 48
+_FREQUENCIES_AT_ONCE = 32
 
 
 class Fit:
@@ -41,8 +42,7 @@ class Fit:
         if size.any():  # Where every sample is zero, the neighbouring frequencies give the scale.
             order = order[size[order] > 0]
             size = np.where(size > 0, size, np.interp(z.real, z.real[order], size[order]))
-        self._size = size + 1e-300
-        self._samples = samples / self._size[:, None]
+        self._size, self._samples = size, samples / (size[:, None] + 1e-300)
         self._probes = np.unique(order[(2 * np.arange(_PROBES) + 1) * len(order) // (2 * _PROBES)])
 
     def integral(self, real: bool) -> Estimate:
@@ -50,12 +50,7 @@ class Fit:
         window, z, probes = self._window, self._z, self._probes
         count = max(len(shapes_of(rule.form)) for rule in self._sets)
         probed = [self._terms(shape, probes) for shape in range(count)]
-        model = best_model(
-            self._samples[probes],
-            probed,
-            lambda terms, prior: self._split(probes, terms, prior).surprise,
-            real=real,
-        )
+        model = best_model(self._samples[probes], probed, partial(self._split, probes), real=real)
         # One frequency may be fitted well by chance, and errors that a symmetry repeats add up.
         terms = take_parts(probed[model.shape], model.parts)
         least_noise = float(np.median(self._split(probes, terms, model.prior).noise))
@@ -65,7 +60,7 @@ class Fit:
         def block(part: slice) -> Estimate:
             rows = np.arange(len(z))[part]
             terms = take_parts(self._terms(model.shape, rows), model.parts)
-            diverges = ~np.isfinite(weights[rows]).all(axis=(1, 2))
+            diverges = np.asarray(~np.isfinite(weights[rows]).all(axis=(1, 2)))
             exact = np.where(diverges[:, None, None], 0, weights[rows])
             correction = exact - window.plain * terms
             split = self._split(rows, terms, model.prior, correction)
@@ -91,7 +86,7 @@ class Fit:
         parts = map_threads(block, blocks(len(z), _FREQUENCIES_AT_ONCE))
         value, error = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         value.view(float)[...] *= np.repeat(self._size, 2)
-        return Estimate(value, error * self._size)
+        return Estimate(value, error * np.where(np.isfinite(error), self._size, 1))
 
     def _forms(self, shape: int) -> list[tuple[ProductRule, Form]]:
         choices = [(rule, shapes_of(rule.form)) for rule in self._sets]

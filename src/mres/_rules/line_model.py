@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mres._reconstruction.separation import SMOOTHNESS, Prior
-from mres._support.arrays import Complexes, Reals
+from mres._reconstruction.separation import SMOOTHNESS, Prior, Split
+from mres._support.arrays import Complexes
 
 Parts = Literal["whole", "real", "imag", "both"]
 
@@ -15,6 +15,8 @@ Parts = Literal["whole", "real", "imag", "both"]
 FEW_SAMPLES = 4
 _WEIGHTS = (1e-2, 1.0, 1e2, 1e5, 1e10)
 _NO_REMAINDER = Prior(1, len(SMOOTHNESS) - 1, _WEIGHTS[-1])
+# Differences this small, beside the largest sample, are the least that a prior can tell.
+_RESOLVED = 3e-6
 # Empirical: to fit the parts of a form apart, real or complex samples must each become likelier by
 # this logarithm. Otherwise the second part would take up any roughness.
 _DOUBT_OF_REAL, _DOUBT_OF_COMPLEX = 0.3, 5.0
@@ -35,14 +37,13 @@ class Model(NamedTuple):
 def best_model(
     samples: Complexes,
     shapes: list[Complexes],
-    surprise_of: Callable[[Complexes, Prior], Reals],
+    split: Callable[[Complexes, Prior], Split],
     *,
     real: bool,
 ) -> Model:
     """Return the model under which samples[frequency, point] are likeliest.
 
-    Each of the `shapes` is s[frequency, set, point]. `surprise_of` gives minus the logarithm of the
-    likelihood at each frequency, for such terms and a prior.
+    Each of the `shapes` is s[frequency, set, point]. `split` splits the samples over such terms.
     """
     choices: list[Parts] = ["real", "imag"] if real else ["whole"]
     distinct = distinct_count(samples, shapes[0])
@@ -55,16 +56,17 @@ def best_model(
         terms = take_parts(shapes[model.shape], model.parts)
         if model.parts != "whole" and not np.all(np.abs(terms).max(axis=(0, 2)) > 1e-100):
             return np.inf
-        try:
-            total = float(surprise_of(terms, model.prior).sum())
-        except np.linalg.LinAlgError:
-            return np.inf
+        total = float(split(terms, model.prior).surprise.sum())
         doubt = (_DOUBT_OF_REAL if real else _DOUBT_OF_COMPLEX) * (model.parts == "both")
         return total + doubt * samples.size
 
     def varied(model: Model, **change: float) -> Model:
         return model._replace(prior=model.prior._replace(**change))  # type: ignore[arg-type]
 
+    # On a fine grid the smoothest prior leaves nothing, and the search can stop there.
+    smoothest = Model(0, "whole", Prior(0, 0, 1.0))
+    if not real and split(shapes[0], smoothest.prior).noise.max() < _RESOLVED:
+        return min((varied(smoothest, weight=weight) for weight in _WEIGHTS), key=surprise)
     starts = [Prior(1, 1, 1.0), Prior(2, 2, 1e2)]
     models = [Model(n, parts, p) for n in range(len(shapes)) for parts in choices for p in starts]
     best, levels = min(models, key=surprise), range(len(SMOOTHNESS))

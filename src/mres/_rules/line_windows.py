@@ -111,13 +111,13 @@ class Arc(Window):
         if grid.period is None:
             index = index[(index >= 0) & (index < count)]
         self.points, self._x = unrolled(grid, index)
-        self._bounds = [
+        self._start, self._stop = (
             grid.domain[end > 0]
             if grid.period is None and end in (0, count)
             else float(np.interp(end - _JOINT, index, self._x))
             for end in (own.start, own.stop)
-        ]
-        self._stencils, rival = local_stencils(self._x, *self._bounds)
+        )
+        self._stencils, rival = local_stencils(self._x, self._start, self._stop)
         self._widths, powers = np.diff(rival.breaks), np.arange(rival.cardinal.shape[1])
         means = self._widths[:, None] ** powers / (powers + 1)
         best, other = np.zeros((2, len(means), len(index)))
@@ -143,7 +143,7 @@ class Arc(Window):
 
     def _branches(self, rule: ProductRule, level: Piecewise, cardinal: bool) -> Branches:
         factors = [self._stencils.fit(_SMALL * np.eye(len(self.points)))] if cardinal else []
-        stretch = _restricted(level, *self._bounds, self._period)
+        stretch = _restricted(level, self._start, self._stop, self._period)
         even, squared = rule.form.even, rule.level.squared
         return Branches(stretch, factors, closed=False, even=even, squared=squared)
 

@@ -46,3 +46,21 @@ def test_the_work_pickles(probe):
     omega = np.linspace(0.1, 3, 9000 if probe is mres.optical_conductivity else 33000)
     with Pickling(1) as pool:
         assert_array_equal(probe(surface, omega, executor=pool).value, probe(surface, omega).value)
+
+
+@pytest.mark.parametrize(
+    "response",
+    [
+        mres.dos,
+        mres.tunnelling_conductance,
+        mres.optical_conductivity,
+        mres.third_harmonic,
+        mres.amplitude_susceptibility,
+        lambda surface, omega: mres.raman(surface, omega, vertex="B2g"),
+    ],
+)
+def test_a_magnitude_may_carry_a_minus_sign(response):
+    theta = (np.arange(32) + 0.5) * 2 * np.pi / 32
+    size, omega = np.abs(np.cos(2 * theta)), [0.1, 0.7, 2.3]
+    got, want = (response(mres.FermiSurface(theta, gap), omega).value for gap in (-size, size))
+    np.testing.assert_allclose(got, want, rtol=1e-10)

@@ -160,8 +160,16 @@ def with_band_error(response: Response) -> Response:
 
 
 def real_gap(surface: FermiSurface) -> Reals:
-    """Return the gap, or its magnitude if it is complex."""
-    return np.abs(surface.gap) if surface.gap.imag.any() else surface.gap.real
+    """Return a real level of the gap's size, with its sign only on pockets where that changes.
+
+    So −|Δ|, as on one pocket of an s± state, is recognised as a magnitude and its kinks are undone.
+    """
+    level = np.abs(surface.gap)
+    if not surface.gap.imag.any():
+        for pocket in surface._pockets:
+            if (signed := surface.gap.real[pocket.rows]).max() > 0:
+                level[pocket.rows] = signed
+    return level
 
 
 def average(

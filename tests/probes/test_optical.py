@@ -106,6 +106,19 @@ def test_low_order_methods_come_close_and_say_how_close(method):
     assert_allclose(got.error, abs(got.value - want), atol=1e-5)
 
 
+@pytest.mark.parametrize("phase", [-1, 1j])
+@pytest.mark.parametrize("second", [0.3 + np.cos(2 * THETA), np.abs(np.cos(2 * THETA))])
+def test_a_common_phase_changes_nothing(phase, second):
+    """Smooth parts share a pass with g, and magnitudes with nodes do not."""
+    theta, pocket = np.tile(THETA, 2), np.repeat([0, 1], len(THETA))
+    gap = np.append(0.8 + 0.1 * np.cos(4 * THETA), second)
+    got, want = (
+        mres.optical_conductivity(mres.FermiSurface(theta, factor * gap, 1, pocket), [0.5, 1.9, 3])
+        for factor in (phase, 1)
+    )
+    assert_allclose(got.value, want.value, rtol=1e-6)
+
+
 def test_negative_zero_and_shaped_frequencies():
     got = sigma(1, [[-2.5, 0], [2.5, 2]]).value
     assert got[0, 0] == got[1, 0].conj()

@@ -11,7 +11,7 @@ from mres._support.estimate import Estimate
 from mres._support.threads import blocks, map_threads
 
 _RULE = np.array([correlation.NODES, correlation.WEIGHTS])
-_POINTS_PER_TASK = 512
+_POINTS_PER_TASK, _SHIFTS_PER_TASK = 512, 100
 
 
 def correlate(
@@ -26,7 +26,7 @@ def correlate(
     functions = _packed(first), _packed(second)
     map_threads(
         lambda part: correlation.correlate(*functions, _RULE, spans[part], out[part]),
-        blocks(len(shifts), _POINTS_PER_TASK),
+        blocks(len(shifts), _SHIFTS_PER_TASK),
     )
     return Estimate(*out.T)
 

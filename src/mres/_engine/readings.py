@@ -5,7 +5,7 @@ cancel in a further integral over the frequency. Carrying each reading through k
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
@@ -18,8 +18,9 @@ from mres._engine.plan import Plan
 from mres._forms.base import Form
 from mres._grids.line import Line
 from mres._reconstruction.choice import Reconstructor
+from mres._reconstruction.piecewise import Piecewise
 from mres._reconstruction.schemes import Curve
-from mres._support.arrays import Complexes, Reals
+from mres._support.arrays import Complexes, Reals, from_parts
 from mres._support.estimate import Estimate, distance, total
 
 Case = TypeVar("Case")
@@ -42,16 +43,23 @@ class Reading:
 
 
 def readings(
-    grid: Grid, level: Reals, form: Form, method: str, factors: Sequence[Reals]
+    grid: Grid,
+    level: Reals,
+    form: Form,
+    method: str,
+    factors: Sequence[Reals],
+    extra: Reals | None = None,
 ) -> list[Reading]:
     """Return functions of z that give ∫ Π factors · s dx: the best reading, and then its rivals.
 
     Only the high-order method on a line has rivals. Elsewhere one function gives the whole error.
+    With an `extra` factor they return two columns, without and with it, for little more than one.
     """
     if method != "high-order" or not isinstance(grid, Line):
         plan = Plan(grid, level, form, method)
         extremes = np.quantile(np.abs(level) if form.even else level, [0, 1])
-        return [Reading(partial(_by_plan, plan, factors), extremes)]
+        return [Reading(partial(_by_plan, plan, factors, extra), extremes)]
+    factors = factors if extra is None else [extra, *factors]
     reconstructor = Reconstructor(grid)
     curve, _ = reconstructor.curve(grid.collect("level", level), magnitude=form.even)
     sizes = [np.abs(factor).max() or 1.0 for factor in factors]
@@ -64,8 +72,12 @@ def readings(
     numbers = range(1 + max(len(part.rivals) for part in curves))
     if len(numbers) > 1:  # A plan warns if the grid is too coarse.
         Plan(grid, level, form).transform(1, 1j * level_scale(level), factors=factors)
-    variants = (cut(curve.variant(n), [part.variant(n) for part in parts]) for n in numbers)
-    size, aliased = float(np.prod(sizes)), sum(_aliased(part, grid) for part in curves)
+    size, aliased = np.prod(sizes), sum(_aliased(part, grid) for part in curves)
+    residues = [[part.variant(n) for part in parts] for n in numbers]
+    if extra is not None:
+        residues = [[_after_one(first), *others] for first, *others in residues]
+        size = np.array([np.prod(sizes[1:]), size])
+    variants = (cut(curve.variant(n), residue) for n, residue in enumerate(residues))
     return [Reading(partial(_by_branches, b, form, size, aliased), b.critical) for b in variants]
 
 
@@ -103,16 +115,25 @@ def judged(
     return Estimate(coarse, error + distance(coarse, value))
 
 
-def _by_plan(plan: Plan, factors: Sequence[Reals], z: Complexes) -> Estimate:
-    spectrum = plan.transform(1, z, factors=factors)
-    return Estimate(spectrum.value, spectrum.error)
+def _by_plan(plan: Plan, factors: Sequence[Reals], extra: Reals | None, z: Complexes) -> Estimate:
+    residue = 1 if extra is None else np.stack([np.ones_like(extra), extra])
+    spectrum = plan.transform(residue, z, factors=factors)
+    return Estimate(spectrum.value.T, spectrum.error.T)
+
+
+def _after_one(function: Piecewise) -> Piecewise:
+    """Return the columns 1 and `function`."""
+    one = np.zeros_like(function.coefficients)
+    one[:, 0] = 1
+    return replace(function, coefficients=np.concatenate([one, function.coefficients], axis=2))
 
 
 def _by_branches(
-    branches: Branches, form: Form, size: float, aliased: float, z: Complexes
+    branches: Branches, form: Form, size: Reals, aliased: float, z: Complexes
 ) -> Estimate:
-    value, error = (part[:, -1].copy() for part in branches.density(form, z).apply(form, z))
-    value.view(float)[:] *= size
+    columns = slice(1, None) if np.ndim(size) else -1
+    value, error = (part[:, columns] for part in branches.density(form, z).apply(form, z))
+    value = from_parts(value.real * size, value.imag * size)
     return Estimate(value, error * size + (aliased * np.abs(value) if aliased else 0))
 
 

@@ -148,6 +148,12 @@ def test_a_row_that_looks_like_a_header_is_kept(read, wobble, end):
     assert len(read(text).gap) == end
 
 
+@pytest.mark.parametrize("first", ["5.5 deg,2.4 meV", "#DIV/0!,#VALUE!", "n/a,n/a"])
+def test_a_spoiled_first_row_is_no_remark(read, first):
+    with pytest.raises(ValueError, match="line 2"):
+        read(f"theta,gap\n{first}\n{ROWS}")
+
+
 def test_a_decimal_comma_is_not_taken_for_an_index(read):
     with pytest.raises(ValueError, match="names 2 columns"):
         read("theta,gap\n" + "".join(f"{t},{t % 7},5\n" for t in range(360)))

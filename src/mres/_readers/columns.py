@@ -37,6 +37,8 @@ _JOINTS = re.compile(
 )
 _MATHEMATICA_LETTER = re.compile(r"\\\[(?:Capital|Curly)?(\w+)\]")
 _INDEX_TITLES = ("unnamed", "long name")  # from pandas and Origin
+# A cell of the row that Origin puts under the units: nothing, words, a temperature or a field.
+_REMARK = re.compile(r"|[^\W\d]{3}.*|(?:[TBH] ?= ?)?[\d.,]+ ?m?[KT]")
 _CHANNEL = re.compile(r"[abe][12]?[gu]", re.IGNORECASE)
 _HOW = (
     "Name the columns in order with --columns, as in --columns theta,gap,weight. The names are "
@@ -184,9 +186,7 @@ def _refuse_damaged_row(table: Table, header: Heading | None) -> None:
     for line, cells, is_comment in table.headings:
         if header:
             has_unit = any(_is_unit(_bare(cell)) for cell in cells)
-            # Origin puts a row of comments under the units.
-            is_words = all(re.search(r"^$|[^\W\d]{3}|\d ?[KT]$", cell) for cell in cells)
-            is_remark = is_words and not any(map(is_number, cells))
+            is_remark = all(map(_REMARK.fullmatch, cells)) and not any(map(is_number, cells))
             is_doubtful = line > header.line and not has_unit and not is_remark
         elif len(cells) == table.width:
             is_doubtful = any(map(is_number, cells)) and not is_default_header(cells)

@@ -110,7 +110,7 @@ def test_raman_samples_alone_give_the_exact_response(gap):
     theta, omega = np.arange(40) * TURN / 40, OMEGA[::4]
     values = np.sin(2 * theta) ** 2 * bubble(omega[:, None], gap(theta))
     want = line_truth.raman(gap, lambda t: np.sin(2 * t), omega)
-    assert relative(edge_mean(values, theta, gap, omega).value, want) < 1e-5
+    assert relative(edge_mean(values, theta, gap, omega).value, want) < 1e-8
     with_background = edge_mean(values + background(theta, omega[:, None]), theta, gap, omega)
     assert relative(with_background.value, want + BACKGROUND / TURN) < 1e-3
 

@@ -110,12 +110,14 @@ def _residue(rule: ProductRule, samples: Numbers, terms: Numbers) -> Reals | Non
     sizes = np.abs(terms)
     usable = sizes > 1e-12 * np.median(sizes, axis=1, keepdims=True)
     row = len(usable) - 1 - int(usable.sum(axis=1)[::-1].argmax())
-    known = usable[row]
-    residue = np.where(known, samples[row], 0) / np.where(known, terms[row], 1)
-    if not residue.any() or 5 * known.sum() < 4 * len(known):
+    known, given = usable[row], terms[row] != 0
+    residue = np.where(given, samples[row], 0) / np.where(given, terms[row], 1)
+    if not residue[known].any() or 5 * known.sum() < 4 * len(known):
         return None
-    real = (residue / residue[np.abs(residue).argmax()]).real
-    return fill_gaps(rule.grid, rule.grid.points, real, known)
+    real = (residue / residue[known][np.abs(residue[known]).argmax()]).real
+    # At a node I / s is rounding over rounding. It stands only if the neighbours bear it out.
+    filled = fill_gaps(rule.grid, rule.grid.points, real, known)
+    return None if filled is None else np.where(given & (np.abs(real - filled) < 0.1), real, filled)
 
 
 def _factors(samples: Numbers, product: Numbers) -> tuple[Numbers, Numbers, Mask]:

@@ -1,13 +1,17 @@
 """Each compiled loop of the line engine beside its NumPy twin."""
 
 import numpy as np
+import pytest
 from numpy.polynomial import chebyshev, legendre, polynomial
+from scipy.interpolate import make_interp_spline
 
+from mres import Loop
 from mres._density.density import Density
 from mres._kernels import polynomials
 from mres._kernels.chebyshev import interpolate
 from mres._kernels.legendre import ORDER, add_moments
 from mres._reconstruction.piecewise import Piecewise
+from mres._reconstruction.splines import spline
 from mres.forms import Pole
 
 RANDOM = np.random.default_rng(0)
@@ -46,6 +50,16 @@ def test_chebyshev_series():
     series, x, out = RANDOM.random((1, 9, 2)), np.linspace(3, 5, 150), np.empty((150, 2))
     interpolate(series, np.array([[0, 150]]), x, out)
     np.testing.assert_allclose(out, chebyshev.chebval(x - 4, series[0]).T, atol=1e-13)
+
+
+@pytest.mark.parametrize("count", [5, 16, 41])
+@pytest.mark.parametrize("degree", [3, 7, 11])
+def test_the_spline_on_an_even_loop_is_scipys(degree, count):
+    x, values = np.linspace(1, 4, count + 1), RANDOM.random((count, 2))
+    want = make_interp_spline(x, np.vstack([values, values[:1]]), degree, bc_type="periodic")
+    between = RANDOM.uniform(1, 4, 50)
+    got = spline(Loop(x[:-1], period=3), values, degree)
+    np.testing.assert_allclose(got(between), want(between), atol=1e-10)
 
 
 def test_the_tree_sums_a_staircase_density():

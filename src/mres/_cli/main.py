@@ -1,5 +1,7 @@
 """The ``mres`` command: it registers the commands, and turns errors into messages."""
 
+import atexit
+import gc
 import logging
 import sys
 import warnings
@@ -29,7 +31,11 @@ _COMMANDS = {
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. It exits with 1 for bad input, and with 2 for bad usage."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Importing Numba makes many objects and no garbage; searching them slows start and exit.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     notes, log = logging.StreamHandler(), logging.getLogger("mres")
     log.setLevel(logging.INFO)
     log.addHandler(notes)

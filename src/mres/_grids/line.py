@@ -26,9 +26,11 @@ class Line:
     points : the distinct points, rising.
     edges : the bounds of their cells, one more than the points.
     period : the length of a loop, or None on an interval.
+    is_even_loop : whether the points are evenly spaced round a loop.
     """
 
     period: float | None = None
+    is_even_loop = False
     edges: Reals
 
     def __init__(self, name: str, given: Reals, folded: Reals, sampling: Sampling) -> None:
@@ -125,6 +127,8 @@ class Loop(Line):
         super().__init__("theta", given, folded, sampling)
         gaps = np.diff(self.points, append=start + period)
         self._check_coverage(gaps)
+        even = start + np.arange(len(gaps)) * period / len(gaps)
+        self.is_even_loop = bool(np.abs(self.points - even).max() < 1e-13 * (period + abs(start)))
         inner = self.points + (gaps / 2 if sampling == "midpoint" else gaps)
         self.edges = np.append(inner[-1] - period, inner)
 

@@ -84,12 +84,7 @@ class Basis(ABC):
 
 
 def basis_for(grid: Line) -> Basis:
-    count, period = len(grid.points), grid.period
-    if period is not None:
-        even = grid.points[0] + np.arange(count) * period / count
-        if np.abs(grid.points - even).max() < 1e-13 * max(period, np.abs(even).max()):
-            return EvenFourier(grid)
-    return LeastSquares(grid)
+    return EvenFourier(grid) if grid.is_even_loop else LeastSquares(grid)
 
 
 class EvenFourier(Basis):

@@ -1,6 +1,7 @@
 """Interpolating splines, and the local differences that tell how rough samples are."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from mres._support.arrays import Indices, Reals
 
 def spline(grid: Line, values: Reals, degree: int) -> Piecewise:
     """Return the spline of odd `degree` through values[point, column]: periodic, or not-a-knot."""
+    if grid.is_even_loop:
+        return _cardinal(grid, values, degree)
     from scipy.interpolate import make_interp_spline  # Slow to import, and not always needed.
 
     (start, stop), points = grid.domain, grid.points
@@ -24,6 +27,31 @@ def spline(grid: Line, values: Reals, degree: int) -> Piecewise:
     breaks = np.concatenate([[start], points[(points > start) & (points < stop)], [stop]])
     taylor = [fitted(breaks[:-1], nu=n) / math.factorial(n) for n in range(degree + 1)]
     return Piecewise(breaks, np.stack(taylor, axis=1), smooth=False)
+
+
+def _cardinal(grid: Line, values: Reals, degree: int) -> Piecewise:
+    """On an even loop each Taylor coefficient is a convolution of the samples, done by FFT."""
+    size, breaks = len(values), np.linspace(*grid.domain, len(values) + 1)
+    turns = np.outer(np.arange(size // 2 + 1), np.arange(degree + 1)) / size
+    responses = np.exp(-2j * np.pi * turns) @ _b_spline_pieces(degree)
+    responses /= responses[:, :1] * (breaks[1] - breaks[0]) ** np.arange(degree + 1)
+    harmonics = responses[..., None] * np.fft.rfft(values, axis=0)[:, None]
+    coefficients = np.ascontiguousarray(np.fft.irfft(harmonics, size, axis=0))
+    return Piecewise(breaks, coefficients, smooth=False)
+
+
+@cache
+def _b_spline_pieces(degree: int) -> Reals:
+    """Return the coefficients [piece, power] of Σ_i (−1)ⁱ C(d + 1, i) (x − i)₊ᵈ, for degree d."""
+
+    def coefficient(piece: int, power: int) -> int:
+        return math.comb(degree, power) * sum(
+            (-1) ** i * math.comb(degree + 1, i) * (piece - i) ** (degree - power)
+            for i in range(piece + 1)
+        )
+
+    terms = range(degree + 1)
+    return np.array([[coefficient(piece, power) for power in terms] for piece in terms], float)
 
 
 def unrolled(grid: Line, index: Indices) -> tuple[Indices, Reals]:

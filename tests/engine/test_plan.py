@@ -103,6 +103,12 @@ def test_a_singularity_on_the_end_of_an_interval_is_finite_if_it_is_integrable()
     np.testing.assert_allclose(got.value, [-1 + 1j * np.pi, -1], atol=1e-7)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_even_form_takes_a_magnitude_of_either_sign(sign):
+    got = mres.Plan(mres.Loop(THETA), sign * np.abs(level(THETA)), GapEdge()).transform(1, OMEGA)
+    np.testing.assert_allclose(got.value, plan(form=GapEdge()).transform(1, OMEGA).value)
+
+
 def test_a_repeated_end_point_changes_nothing():
     closed = np.linspace(0, TAU, 33)
     got, want = (plan(theta).transform(1, OMEGA).value for theta in (closed, closed[:-1]))

@@ -36,6 +36,8 @@ class ProductRule:
     def __init__(self, grid: Line, level: Reals, form: Form, scheme: Scheme | None = None) -> None:
         self.grid, self.form, self._given_scheme = grid, form, scheme
         self.samples = grid.collect("level", level)
+        if form.even and self.samples.max() <= 0:  # As −|Δ| is, on one pocket of an s± state.
+            self.samples = -self.samples
         self.reconstructor = Reconstructor(grid)
         self.level, self._level_scheme = self.reconstructor.curve(self.samples, magnitude=form.even)
         self._check_resolved("level (the gap or band)", self.level)

@@ -65,7 +65,7 @@ def _screen(
     # Where nothing responds, nothing is screened.
     mean = mixed.value / np.where(charge.value == 0, 1, charge.value)
     error = square.error + np.abs(mean) * (2 * mixed.error + np.abs(mean) * charge.error)
-    return Estimate(square.value - mean * mixed.value, error)
+    return Estimate(square.value - mean * mixed.value, np.where(np.isnan(error), np.inf, error))
 
 
 def _solve(problem: PhaseProblem, equations: PhaseEquations, z: Complexes) -> Estimate:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import typer
 
 import mres
-from mres._cli import bands, options
+from mres._cli import inputs
 
 if TYPE_CHECKING:
     from mres._support.arrays import Numbers, Reals
@@ -14,36 +14,17 @@ if TYPE_CHECKING:
 _Lines = Iterator[tuple[str, str]]
 
 
-def info(
-    file: bands.AnyFile,
-    unit: options.Unit = None,
-    grid: bands.Grid = None,
-    fermi_energy: bands.FermiEnergy = None,
-    filling: bands.Filling = None,
-    angle_unit: options.AngleUnit = None,
-    columns: options.Columns = None,
-    decimal: options.Decimal = None,
-    symmetry: options.Symmetry = None,
-    parity: options.Parity = None,
-) -> None:
+def info(file: inputs.AnyFile, table: inputs.Table, zone: inputs.OnGrid) -> None:
     """What a file holds, as mres reads it: grid, bands and filling, or pockets and gaps."""
-    content = mres.read(
-        file,
-        unit=unit,
-        angle_unit=angle_unit,
-        columns=columns,
-        decimal=decimal,
-        symmetry=symmetry,
-        parity=parity,
-    )
+    content = mres.read(file, **vars(table))
     lines = [("unit", content.unit or "not declared; name it with --unit")]
     if isinstance(content, mres.FermiSurface):
-        bands.refuse_for_patches(file, grid=grid, fermi_energy=fermi_energy, filling=filling)
+        inputs.refuse_for_patches(file, **vars(zone))
         lines += _surface(content)
     else:
         if isinstance(content, mres.TightBinding):
             lines += _model(content)
-        lines += _bands(bands.on_grid(content, grid, fermi_energy, filling))
+        lines += _bands(inputs.on_grid(content, **vars(zone)))
     width = max(len(name) for name, _ in lines)
     typer.echo("\n".join([str(file), *(f"  {name:{width}}  {text}" for name, text in lines)]))
 

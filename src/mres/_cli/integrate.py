@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 import mres
 from mres._cli import options
-from mres._cli.output import by_method, check_targets, report, running
+from mres._cli.output import check_targets, report
+from mres._cli.run import Run
 
 if TYPE_CHECKING:
     from mres._forms.base import Form
@@ -32,24 +33,21 @@ def integrate(
     period: Annotated[
         float | None, Option(help="Integrate round a loop of this length. Angles need none.")
     ] = None,
-    method: Annotated[
-        str, Option(help="high-order, mres (the paper's), riemann, trapezoid, simpson or gauss.")
-    ] = "high-order",
-    output: options.Output = None,
-    plot: options.Plot = None,
-    compare: options.Compare = False,
     angle_unit: options.AngleUnit = None,
     columns: Annotated[
         str | None, Option(metavar="NAMES", help="A long table's columns, as in omega,theta,value.")
     ] = None,
     decimal: options.Decimal = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
+    *,
+    run: Run,
 ) -> None:
-    """The integral of a singular function, from its samples at each frequency."""
+    """The integral of a singular function, from its samples at each frequency.
+
+    Here --method may also be trapezoid, simpson or gauss.
+    """
     from mres._readers.samples import read_samples
 
-    check_targets(output, plot, file)
+    check_targets(run.output, run.plot, file)
     given = _form(form)
     samples = read_samples(file, columns=columns, decimal=decimal)
     grid = samples.grid(period, _bounds(bounds), angle_unit)
@@ -63,22 +61,14 @@ def integrate(
             f"from {found.level.min():.6g} to {found.level.max():.6g}."
         )
         given, level = given or found.form, found.level if level is None else level
-    with running(workers, scheduler, output) as executor:
+    problem: dict[str, Any] = {"grid": grid, "level": level, "form": given, "eta": broadening}
 
-        def compute(method: str) -> "mres.Spectrum":
-            spectrum = mres.integrate(
-                samples.values,
-                samples.omega,
-                grid=grid,
-                level=level,
-                form=given,
-                eta=broadening,
-                method=method,
-                executor=executor,
-            )
-            return replace(spectrum, unit=samples.unit)
+    def compute(**how: Any) -> "mres.Spectrum":
+        spectrum = mres.integrate(samples.values, samples.omega, **problem, **how)
+        return replace(spectrum, unit=samples.unit)
 
-        report(by_method(compute, method, compare), output, plot)
+    with run.spectra(compute) as spectra:
+        report(spectra, run.output, run.plot)
 
 
 def _form(text: str) -> "Form | None":

@@ -1,12 +1,14 @@
 """``mres lindhard``."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import mres
-from mres._cli import bands, options
-from mres._cli.output import by_method, check_targets, report, running
+from mres._cli import inputs, options
+from mres._cli.output import check_targets, report
+from mres._cli.run import Run
 
 if TYPE_CHECKING:
     from mres._support.arrays import Reals
@@ -15,7 +17,7 @@ _DEFAULT_POINTS, _MOST_POINTS = 60, 10**6
 
 
 def lindhard(
-    file: bands.BandFile,
+    file: inputs.BandFile,
     q: Annotated[
         str,
         Option(
@@ -37,27 +39,22 @@ def lindhard(
     intraband: Annotated[
         bool, Option("--intraband", help="Leave out the transitions between different bands.")
     ] = False,
-    method: options.Method = "high-order",
-    output: options.Output = None,
-    plot: options.Plot = None,
-    compare: options.Compare = False,
     unit: options.Unit = None,
-    grid: bands.Grid = None,
-    fermi_energy: bands.FermiEnergy = None,
-    filling: bands.Filling = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
+    *,
+    run: Run,
+    zone: inputs.OnGrid,
 ) -> None:
-    """The Lindhard function of bands, at one q or along a path. --omega 0 is the static one."""
+    """The Lindhard function of bands, at one q or along a path.
+
+    --omega 0 gives the static one.
+    """
     import numpy as np
 
     from mres._physics.bands.path import largest_transition, path_through
 
-    check_targets(output, plot, file)
-    source = bands.load_bands(
-        file, unit=unit, grid=grid, fermi_energy=fermi_energy, filling=filling
-    )
-    bands.need_fermi_energy(source, file)
+    check_targets(run.output, run.plot, file)
+    source = inputs.load_bands(file, unit=unit, **vars(zone))
+    inputs.need_fermi_energy(source, file)
     corners = _corners(q, len(source.zone.shape))
     if len(corners) > 1:
         vectors = path_through(corners, points or _DEFAULT_POINTS, source.reciprocal)
@@ -67,24 +64,14 @@ def lindhard(
         raise ValueError("--points is for a path. Give --q its corners, with colons between them.")
     widest = 0 if omega else largest_transition(source, vectors, intraband=intraband)
     frequencies = options.span(omega, 0, 1.05 * widest or 1)
-    if compare and len(corners) > 1 and len(frequencies) > 1:
+    if run.compare and len(corners) > 1 and len(frequencies) > 1:
         raise ValueError("--compare cannot overlay maps. Give one --q, or one --omega.")
     elements = np.eye(source.energies.shape[-1]) if intraband else None
-    with running(workers, scheduler, output) as executor:
-        spectra = by_method(
-            lambda method: mres.lindhard(
-                source,
-                vectors,
-                frequencies,
-                eta=eta,
-                matrix_elements=elements,
-                method=method,
-                executor=executor,
-            ),
-            method,
-            compare,
-        )
-        report(spectra, output, plot, part=None if frequencies.any() else "real")
+    compute = partial(
+        mres.lindhard, source, vectors, frequencies, eta=eta, matrix_elements=elements
+    )
+    with run.spectra(compute) as spectra:
+        report(spectra, run.output, run.plot, part=None if frequencies.any() else "real")
 
 
 def _corners(text: str, dimension: int) -> "Reals":

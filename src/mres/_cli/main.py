@@ -2,12 +2,15 @@
 
 import atexit
 import gc
+import inspect
 import logging
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import fields, is_dataclass
+from functools import wraps
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -42,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_: typer.echo(f"Warning: {message}", err=True)  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: typer.echo(f"Warning: {message}", err=True)
             _application(arguments)(list(arguments), prog_name="mres")
     except (ValueError, OSError, ImportError, MemoryError) as error:
         typer.echo(f"Error: {_describe(error)}", err=True)
@@ -63,8 +66,30 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     # Only the command that was asked for is imported.
     for name in _COMMANDS.keys() & set(arguments[:1]) or _COMMANDS:
         command = getattr(import_module(f"mres._cli.{_COMMANDS[name]}"), name)
-        application.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+        application.command(short_help=(command.__doc__ or "").partition("\n")[0])(_flat(command))
     return application
+
+
+def _flat(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each parameter that is a dataclass: a shared group of options."""
+    own: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            own += inspect.signature(groups[name]).parameters.values()
+        else:
+            own.append(parameter)
+
+    @wraps(command)
+    def flat(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+        command(**given)
+
+    vars(flat)["__signature__"] = inspect.Signature(own)
+    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+    return flat
 
 
 def _show_version(wanted: bool) -> None:

@@ -4,16 +4,13 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 if TYPE_CHECKING:
     from mres._support.arrays import Reals
 
 _DEFAULT_COUNT = 600
 
-PatchFile = Annotated[
-    Path, Argument(metavar="FILE", help="A table of theta, gap and optionally weight and pocket.")
-]
 _SPAN = "START:STOP:COUNT"
 Omega = Annotated[
     str | None,
@@ -25,27 +22,10 @@ Energy = Annotated[
 ]
 Eta = Annotated[float, Option(help="The broadening, in the unit of the frequencies.")]
 Temperature = Annotated[float, Option(help="k_B T, in the unit of the gap.")]
-Method = Annotated[str, Option(help="high-order, mres (the paper's rule) or riemann.")]
-
-Output = Annotated[
-    Path | None, Option("--output", "-o", help="Save the result as .csv, .npz or .nc.")
-]
 Plot = Annotated[Path | None, Option(help="Draw the result as .png, .pdf or .svg.")]
-Compare = Annotated[bool, Option("--compare", help="Show the three methods side by side.")]
-
 AngleUnit = Annotated[str | None, Option(metavar="deg|rad", help="The unit of the table's angles.")]
-Columns = Annotated[
-    str | None, Option(metavar="NAMES", help="The table's columns in order, as in theta,gap.")
-]
 Unit = Annotated[str | None, Option(help="The file's energy unit, such as meV.")]
-Symmetry = Annotated[str | None, Option(help="Unfold a wedge by C2, C3, C4, C6 or C2v to C6v.")]
-Parity = Annotated[str | None, Option(help="The gap's parity in a wedge: s, d, dxy, even, odd.")]
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The table's decimal mark.")]
-
-Workers = Annotated[int | None, Option(min=1, help="Share the work between this many processes.")]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Share the work through this Dask scheduler.")
-]
 
 
 def span(text: str | None, start: float, stop: float, flag: str = "--omega") -> "Reals":

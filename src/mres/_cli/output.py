@@ -1,9 +1,8 @@
-"""What every command does around its computation: workers before it, and reports after it."""
+"""Print, save and draw what a command has computed."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -13,57 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from mres._results.spectrum import Part
-    from mres._support.workers import Pool
 
-METHODS = ("high-order", "mres", "riemann")
 _ROWS_SHOWN = 10
-
-
-@contextmanager
-def running(
-    workers: int | None, scheduler: str | None, output: Path | None
-) -> Iterator["mres.Runner"]:
-    """Yield the executor for a command. Parts are kept beside `output` until the block ends."""
-    if workers and scheduler:
-        raise ValueError("Both --workers and --scheduler are given. Use one of them.")
-    parts = output and output.with_name(output.name + ".parts")
-    with ExitStack() as stack:
-        pool = None
-        if scheduler:
-            pool = _dask_client(scheduler, stack)
-        elif workers and workers > 1:
-            pool = _process_pool(workers, stack)
-        yield mres.Runner(pool, checkpoint=parts)
-    if parts and parts.is_dir():
-        from mres._support.checkpoint import PATTERN
-
-        for part in parts.glob(PATTERN):
-            part.unlink()
-        with suppress(OSError):
-            parts.rmdir()
-
-
-def _process_pool(workers: int, stack: ExitStack) -> "Pool":
-    from concurrent.futures import ProcessPoolExecutor
-
-    from mres._support.threads import limit_threads, thread_count
-
-    share = max(1, thread_count() // workers)
-    return stack.enter_context(
-        ProcessPoolExecutor(workers, initializer=limit_threads, initargs=(share,))
-    )
-
-
-def _dask_client(address: str, stack: ExitStack) -> "Pool":
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ImportError("--scheduler needs Dask. Install the extra mres[dask].") from None
-    try:
-        client: Pool = stack.enter_context(Client(address, timeout=10))
-    except OSError:
-        raise OSError(f"No Dask scheduler answers at {address}. Check that it runs.") from None
-    return client
 
 
 def check_targets(output: Path | None, plot: Path | None, *inputs: Path | None) -> None:
@@ -77,13 +27,6 @@ def check_targets(output: Path | None, plot: Path | None, *inputs: Path | None) 
         check(path)
         if path.exists() and any(file and file.exists() and path.samefile(file) for file in inputs):
             raise ValueError(f"{flag} is {path}, which is also an input. Use another name.")
-
-
-def by_method(
-    compute: Callable[[str], "mres.Spectrum"], method: str, compare: bool
-) -> dict[str, "mres.Spectrum"]:
-    """Return the spectrum by `method`, followed by those of the other methods if `compare`."""
-    return {name: compute(name) for name in dict.fromkeys([method, *METHODS * compare])}
 
 
 def report(
@@ -133,7 +76,7 @@ def _compare(spectra: Mapping[str, "mres.Spectrum"], axes: "Axes", part: "Part |
         return  # Several rows fill the plot already.
     x = first.omega.real.ravel() if first.omega.size > 1 else axes.lines[0].get_xdata()
     low, high = axes.get_ylim()
-    take = {"imag": np.imag, "abs": np.abs}.get(part or "real", np.real)
+    take: Any = {"imag": np.imag, "abs": np.abs}.get(part or "real", np.real)
     for label, other in others:
         axes.plot(x, take(other.value).ravel(), label=label, linewidth=0.9, zorder=1.5)
     axes.set_ylim(low, high + 0.15 * (high - low))

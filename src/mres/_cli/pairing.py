@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 import mres
-from mres._cli import bands, options
+from mres._cli import inputs, options
 from mres._cli.output import aligned, check_targets, echo_saved
 
 if TYPE_CHECKING:
@@ -40,12 +40,8 @@ def gap(
         Path | None, Option("--output", "-o", help="Save the solution as a patch table (.csv).")
     ] = None,
     plot: options.Plot = None,
-    unit: options.Unit = None,
-    angle_unit: options.AngleUnit = None,
-    columns: options.Columns = None,
-    decimal: options.Decimal = None,
-    symmetry: options.Symmetry = None,
-    parity: options.Parity = None,
+    *,
+    table: inputs.Table,
 ) -> None:
     """Solve the gap equation, and give T_c and the pairing eigenvalues."""
     from mres._readers.patches import write_patches
@@ -53,10 +49,7 @@ def gap(
     if output and output.suffix.lower() != ".csv":
         raise ValueError(f"--output is {output}, but the gap is saved as a table. End it in .csv.")
     check_targets(output, plot, file, interaction)
-    reading = {"angle_unit": angle_unit, "columns": columns, "symmetry": symmetry, "parity": parity}
-    surface, pairing = load(
-        file, interaction, cutoff, temperature, True, unit=unit, decimal=decimal, **reading
-    )
+    surface, pairing = load(file, interaction, cutoff, temperature, True, **vars(table))
     onset = mres.transition(surface, **_required(pairing))
     if plot:
         _plot_gap(surface, plot)
@@ -94,15 +87,11 @@ def modes(
         str | None, Option(help="The one Raman vertex whose weights to give. By default, all.")
     ] = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="Save as .csv, or with eigenvectors as .npz.")
+        Path | None, Option("--output", "-o", help="Save the modes as .csv or .npz.")
     ] = None,
     plot: options.Plot = None,
-    unit: options.Unit = None,
-    angle_unit: options.AngleUnit = None,
-    columns: options.Columns = None,
-    decimal: options.Decimal = None,
-    symmetry: options.Symmetry = None,
-    parity: options.Parity = None,
+    *,
+    table: inputs.Table,
 ) -> None:
     """List the Bardasis-Schrieffer and Leggett modes, sharp and damped."""
     from mres._results.modes import check_modes_path
@@ -110,10 +99,7 @@ def modes(
     if output:
         check_modes_path(output)
     check_targets(output, plot, file, interaction)
-    reading = {"angle_unit": angle_unit, "columns": columns, "symmetry": symmetry, "parity": parity}
-    surface, pairing = load(
-        file, interaction, cutoff, temperature, solve, unit=unit, decimal=decimal, **reading
-    )
+    surface, pairing = load(file, interaction, cutoff, temperature, solve, **vars(table))
     pairing = _required(pairing) | {"temperature": temperature}
     found = mres.modes(surface, vertex=channel, damped=True, **pairing)
     if plot:
@@ -134,7 +120,7 @@ def load(
 ) -> tuple["mres.FermiSurface", dict[str, Any]]:
     """Return the surface, and `interaction` and `cutoff` as keywords if there is an interaction.
 
-    A model's gap is always solved for. `reading` holds the options of `bands.load_surface`.
+    A model's gap is always solved for. `reading` holds the options of `inputs.load_surface`.
     """
     pairing: dict[str, Any]
     if file.suffix.lower() == ".toml":
@@ -149,11 +135,11 @@ def load(
     elif interaction is None:
         if solve or cutoff is not None:
             _required({})
-        return bands.load_surface(file, **reading), {}
+        return inputs.load_surface(file, **reading), {}
     else:
         from mres._readers.interaction import read_interaction
 
-        content = bands.load(file, **reading)
+        content = inputs.load(file, **reading)
         if not isinstance(content, mres.FermiSurface):
             raise ValueError(
                 f"{file} holds bands, but the interaction is between patches. Give their table."
@@ -167,9 +153,9 @@ def load(
         raise ValueError(
             f"{interaction} gives no cutoff. Give --cutoff, the energy up to which electrons pair."
         )
-    return mres.solve_gap(
-        surface, temperature=temperature, **pairing
-    ) if solve else surface, pairing
+    if solve:
+        surface = mres.solve_gap(surface, temperature=temperature, **pairing)
+    return surface, pairing
 
 
 def echo_modes(found: "Modes") -> None:

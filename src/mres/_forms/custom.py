@@ -60,7 +60,7 @@ class Custom(Form):
             )
         return value
 
-    def _call(self, z: Complexes, level: Reals) -> Complexes:
+    def _call(self, z: Numbers, level: Reals) -> Complexes:
         return np.broadcast_to(np.asarray(self.function(z, level), dtype=complex), z.shape)
 
     def precision(self, z: Complexes, low: float, high: float) -> float:
@@ -122,4 +122,4 @@ def _series_tail(terms: Complexes) -> Complexes:
     earlier = np.stack([terms[:, -4:-1], terms[:, -5:-2]], axis=-1)
     first, second = (np.linalg.pinv(earlier, rcond=1e-7) @ terms[:, -3:, None])[..., 0].T
     tail: Complexes = (first + second) * terms[:, -1] + second * terms[:, -2]
-    return tail / (1 - first - second)
+    return np.asarray(tail / (1 - first - second))

@@ -110,8 +110,9 @@ class Step(Form):
 
 def _power(distance: Numbers, alpha: float) -> Complexes:
     if np.iscomplexobj(distance):
-        return distance**alpha
-    return np.abs(distance) ** alpha * np.where(distance < 0, _half_turn(alpha), 1)
+        return np.asarray(distance**alpha, complex)
+    phase: Complexes = np.where(distance < 0, _half_turn(alpha), 1)
+    return np.asarray(np.abs(distance) ** alpha * phase)
 
 
 def _half_turn(alpha: float) -> complex:
@@ -123,7 +124,7 @@ def _log_ratio(
     z: Numbers, level: Reals, below: Reals, above: Reals
 ) -> tuple[Complexes, Reals, Complexes]:
     """Return z − g at a cell's upper end, the span to its lower end, and the log of their ratio."""
-    end, span = z - level - above + 0j, above - below
+    end, span = np.asarray(z - level - above, complex), above - below
     ratio = span / end
     # NumPy's complex log1p loses the digits of a small argument.
     small = np.log1p(2 * ratio.real + np.abs(ratio) ** 2) / 2 + 1j * np.angle(1 + ratio)
@@ -149,4 +150,4 @@ def _power_weights(alpha: float) -> Complexes:
         finite[n] = total
     half_pole = 0.5j * np.pi * residue
     moments = np.array([finite - half_pole, _half_turn(alpha) * (finite + half_pole)])
-    return moments @ MOMENTS_TO_WEIGHTS
+    return np.asarray(moments @ MOMENTS_TO_WEIGHTS)

@@ -164,7 +164,7 @@ class Interval(Line):
     def __init__(self, x: ArrayLike, bounds: ArrayLike, *, sampling: Sampling = "midpoint") -> None:
         given, limits = _coordinates("x", x), reals("bounds", bounds)
         if limits.shape != (2,) or limits[0] >= limits[1]:
-            raise ValueError(f"bounds is {bounds}. Give (lower, upper), with lower < upper.")
+            raise ValueError(f"bounds is {bounds!r}. Give (lower, upper), with lower < upper.")
         low, high = limits
         inside = np.clip(given, low, high)
         row = np.argmax(np.abs(given - inside))

@@ -75,7 +75,7 @@ class Reconstructor:
     @cached_property
     def _stable_degree(self) -> int:
         size = len(self.grid.points)
-        alternating = (-1.0) ** np.arange(size)[:, None]
+        alternating = np.resize([1.0, -1.0], (size, 1))
         for degree in reversed([degree for degree in _DEGREES[1:] if 2 * degree < size]):
             fitted = Spline(self.grid, degree).fit(alternating)
             x = np.append(fitted.breaks, (fitted.breaks[:-1] + fitted.breaks[1:]) / 2)
@@ -109,7 +109,7 @@ class Reconstructor:
         top = int(basis.order[-1])
         complete = len(amplitudes) == size
         unfitted = 0.0 if complete else np.sum(self._residual(samples, amplitudes) ** 2)
-        energy = np.bincount(basis.order, amplitudes[:, 0] ** 2)
+        energy = np.bincount(basis.order, amplitudes[:, 0] ** 2).astype(float)
         beyond = np.append(np.cumsum(energy[:0:-1])[::-1], 0.0) + unfitted
         counts = np.cumsum(np.bincount(basis.order))
         few_spare = 5 * len(amplitudes) > 4 * size

@@ -99,7 +99,7 @@ class Series:
         bounds = below + (self.order - below) * np.arange(-2, 2)
         if bounds[0] < 0:
             return np.ones(amplitudes.shape[1])
-        counts = [self.basis.count(bound) for bound in bounds]
+        counts = [self.basis.count(int(bound)) for bound in bounds]
         sizes = np.array([np.linalg.norm(amplitudes[i:j], axis=0) for i, j in pairwise(counts)])
         decay = np.max(sizes[1:] / (sizes[:-1] + 1e-300), axis=0)
         share: Reals = np.minimum(_MARGIN_OF_DECAY * decay, 1)

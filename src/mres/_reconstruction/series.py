@@ -156,7 +156,8 @@ class LeastSquares(Basis):
         self._orthonormal = orthonormal[:, : len(self.order)]
 
     def analyse(self, values: Reals) -> Reals:
-        return self._orthonormal.T @ values
+        amplitudes: Reals = self._orthonormal.T @ values
+        return amplitudes
 
     def function(self, amplitudes: Reals) -> Piecewise:
         coefficients = self._to_design[: len(amplitudes), : len(amplitudes)] @ amplitudes

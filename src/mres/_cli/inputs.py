@@ -1,12 +1,14 @@
-"""The options and loaders of the commands that take band files."""
+"""From a file and the options that describe it to bands, or to a superconductor."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import mres
+from mres._cli import options
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -18,21 +20,53 @@ BandFile = Annotated[Path, Argument(metavar="FILE", help=f"Bands, as {_FORMATS}.
 AnyFile = Annotated[
     Path, Argument(metavar="FILE", help=f"A table of theta and gap, or bands as {_FORMATS}.")
 ]
-Grid = Annotated[
-    str | None,
-    Option(metavar="N[,N[,N]]", help=f"The k-grid for a _hr.dat; by default {_DEFAULT_GRID}."),
-]
-FermiEnergy = Annotated[
-    float | None, Option("--fermi-energy", "--mu", help="Replace the band file's Fermi energy.")
-]
-Filling = Annotated[
-    float | None, Option(help="Set the Fermi energy by the states per cell and spin below it.")
-]
-Gap = Annotated[
-    str | None,
-    Option(help="The gap on bands: a number, one for each band (7,7,2), or the file's scalar1."),
-]
-GapUnit = Annotated[str | None, Option(help="The unit of --gap, if it is not that of the bands.")]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The options of `mres.read`."""
+
+    unit: options.Unit = None
+    angle_unit: options.AngleUnit = None
+    columns: Annotated[
+        str | None, Option(metavar="NAMES", help="The table's columns in order, as in theta,gap.")
+    ] = None
+    decimal: options.Decimal = None
+    symmetry: Annotated[
+        str | None, Option(help="Unfold a wedge by C2, C3, C4, C6 or C2v to C6v.")
+    ] = None
+    parity: Annotated[
+        str | None, Option(help="The gap's parity in a wedge: s, d, dxy, even or odd.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class OnGrid:
+    """The options for band files."""
+
+    grid: Annotated[
+        str | None,
+        Option(metavar="N[,N[,N]]", help=f"The k-grid for a _hr.dat; by default {_DEFAULT_GRID}."),
+    ] = None
+    fermi_energy: Annotated[
+        float | None, Option("--fermi-energy", "--mu", help="Replace the band file's Fermi energy.")
+    ] = None
+    filling: Annotated[
+        float | None, Option(help="Set the Fermi energy by the states per cell and spin below it.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Source(OnGrid, Table):
+    """The options for any file, which `load` takes as keywords."""
+
+    gap: Annotated[
+        str | None,
+        Option(help="The gap on bands: a number, one for each band (7,7,2), or scalar1."),
+    ] = None
+    gap_unit: Annotated[
+        str | None, Option(help="The unit of --gap, if it is not that of the bands.")
+    ] = None
 
 
 def load(
@@ -68,17 +102,17 @@ def load(
     return mres.fermi_surface(need_fermi_energy(bands, file), _gap(gap, bands), unit=gap_unit)
 
 
-def load_bands(file: Path, **options: Any) -> "mres.Bands":
+def load_bands(file: Path, **given: Any) -> "mres.Bands":
     """As `load`, for a command that needs bands."""
-    bands = load(file, **options)
+    bands = load(file, **given)
     if isinstance(bands, mres.FermiSurface):
         raise ValueError(f"{file} holds patches, not bands. Give a file of {_FORMATS}.")
     return bands
 
 
-def load_surface(file: Path, **options: Any) -> "mres.FermiSurface":
+def load_surface(file: Path, **given: Any) -> "mres.FermiSurface":
     """As `load`, for a command that needs a superconductor."""
-    surface = load(file, **options)
+    surface = load(file, **given)
     if not isinstance(surface, mres.FermiSurface):
         raise ValueError(
             f"{file} holds bands, so the gap must be given. Use --gap with a number, one number "

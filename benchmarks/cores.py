@@ -7,7 +7,7 @@ import numpy as np
 from harness import Figure, seconds
 
 import mres
-from mres._support.threads import limit_threads
+from mres._parallel.threads import limit_threads
 
 THETA = np.arange(256) * 2 * np.pi / 256
 K = np.indices((32, 32, 32, 1))[:3] * 2 * np.pi / 32

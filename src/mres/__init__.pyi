@@ -9,6 +9,7 @@ from ._grids.line import Interval as Interval
 from ._grids.line import Loop as Loop
 from ._grids.mesh import Mesh as Mesh
 from ._grids.zone import Zone as Zone
+from ._parallel.executors import Runner as Runner
 from ._physics.bands.bands import Bands as Bands
 from ._physics.bands.fermi_surface import fermi_surface as fermi_surface
 from ._physics.bands.green import green as green
@@ -30,7 +31,6 @@ from ._physics.surface import FermiSurface as FermiSurface
 from ._readers.read import read as read
 from ._results.modes import Modes as Modes
 from ._results.spectrum import Spectrum as Spectrum
-from ._support.executors import Runner as Runner
 from ._support.warn import AccuracyWarning as AccuracyWarning
 
 __version__: str

@@ -13,7 +13,7 @@ import mres
 from mres._density.tally import Tally
 from mres._grids.tiling import block_tiling
 from mres._kernels.roots import real_roots
-from mres._reconstruction.periodic import at_points, leave_one_out, on_axes
+from mres._reconstruction.zone.periodic import at_points, leave_one_out, on_axes
 
 
 def divided_difference_tally(levels, residues, energy):

@@ -79,7 +79,7 @@ def test_workers_give_the_serial_result(tmp_path):
 
 
 def test_an_interrupted_command_resumes(cli, tmp_path, monkeypatch):
-    from mres._rules.line_product import ProductRule
+    from mres._rules.line.product import ProductRule
 
     calls, transform = [], ProductRule.transform
 

@@ -10,8 +10,8 @@ from mres._density.density import Density
 from mres._kernels import polynomials
 from mres._kernels.chebyshev import interpolate
 from mres._kernels.legendre import ORDER, add_moments
-from mres._reconstruction.piecewise import Piecewise
-from mres._reconstruction.splines import spline
+from mres._reconstruction.line.piecewise import Piecewise
+from mres._reconstruction.line.splines import spline
 from mres.forms import Pole
 
 RANDOM = np.random.default_rng(0)

@@ -9,8 +9,8 @@ from damage import damaged, read_or_refuse, resaved, spoiled
 from hypothesis import given
 
 import mres
-from mres._readers.interaction import read_interaction
 from mres._readers.model import read_model
+from mres._readers.tables.interaction import read_interaction
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 MODEL = EXAMPLES / "two_band.toml"

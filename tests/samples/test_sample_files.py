@@ -6,7 +6,7 @@ from line_truth import midpoints, relative
 from samples_truth import OMEGA, level, pole, pole_integral
 
 import mres
-from mres._readers.samples import read_samples
+from mres._readers.tables.samples import read_samples
 
 THETA = midpoints(32)
 

@@ -45,7 +45,7 @@ def integrate(
 
     Here --method may also be trapezoid, simpson or gauss.
     """
-    from mres._readers.samples import read_samples
+    from mres._readers.tables.samples import read_samples
 
     check_targets(run.output, run.plot, file)
     given = _form(form)

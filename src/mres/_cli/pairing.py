@@ -44,7 +44,7 @@ def gap(
     table: inputs.Table,
 ) -> None:
     """Solve the gap equation, and give T_c and the pairing eigenvalues."""
-    from mres._readers.patches import write_patches
+    from mres._readers.tables.patches import write_patches
 
     if output and output.suffix.lower() != ".csv":
         raise ValueError(f"--output is {output}, but the gap is saved as a table. End it in .csv.")
@@ -137,7 +137,7 @@ def load(
             _required({})
         return inputs.load_surface(file, **reading), {}
     else:
-        from mres._readers.interaction import read_interaction
+        from mres._readers.tables.interaction import read_interaction
 
         content = inputs.load(file, **reading)
         if not isinstance(content, mres.FermiSurface):

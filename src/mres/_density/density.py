@@ -6,13 +6,13 @@ number of leaves, and nothing here knows the grid.
 
 import numpy as np
 
-from mres._density.sweep import sweep
+from mres._density.interpolation import sweep
 from mres._forms.base import SIDES, Form
 from mres._kernels import tree
 from mres._kernels.legendre import MOMENTS_TO_WEIGHTS, ORDER
+from mres._parallel.threads import blocks, map_threads
 from mres._support.arrays import Complexes, Indices, Numbers, Reals
 from mres._support.estimate import Estimate, limit_from_above
-from mres._support.threads import blocks, map_threads
 
 # Levels this close, as a share of the largest, are the same level.
 COINCIDENT = 2e-13

@@ -10,9 +10,9 @@ from mres._density.density import COINCIDENT, Density, distance_to, level_scale
 from mres._forms.base import UNIT_NODES, UNIT_WEIGHTS, Form
 from mres._kernels import legendre, polynomials
 from mres._kernels.legendre import ORDER
-from mres._reconstruction.piecewise import Piecewise
+from mres._parallel.threads import blocks, map_threads
+from mres._reconstruction.line.piecewise import Piecewise
 from mres._support.arrays import Complexes, Indices, Reals
-from mres._support.threads import blocks, map_threads
 
 # A leaf is resolved when its last two moments are below this share of its mass.
 _TOLERANCE = 1e-12

@@ -8,8 +8,8 @@ from mres._grids.tiling import Part, Tiling
 from mres._kernels import simplices
 from mres._kernels.corner_powers import add_powers, corner_powers, spread_powers
 from mres._kernels.simplices import TERMS
+from mres._parallel.threads import blocks, map_threads
 from mres._support.arrays import Indices, Reals
-from mres._support.threads import blocks, map_threads
 
 # Each task has its own table. Their number depends on the problem alone, so rounding does too.
 _MOST_TASKS, _VERTICES_PER_TASK, _ALL_TABLES = 16, 1 << 16, 1 << 21

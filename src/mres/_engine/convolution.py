@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from mres._kernels import correlation
-from mres._reconstruction.tabulation import Tabulation
+from mres._parallel.threads import blocks, map_threads
+from mres._reconstruction.line.tabulation import Tabulation
 from mres._support.arrays import Complexes, Reals
 from mres._support.estimate import Estimate
-from mres._support.threads import blocks, map_threads
 
 _RULE = np.array([correlation.NODES, correlation.WEIGHTS])
 _POINTS_PER_TASK, _SHIFTS_PER_TASK = 512, 100

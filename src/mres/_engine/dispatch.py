@@ -8,7 +8,7 @@ from mres._forms.base import Form
 from mres._grids.line import Line, Loop
 from mres._grids.mesh import Mesh
 from mres._grids.zone import Zone
-from mres._rules.line import LineRule
+from mres._rules.line.methods import LineRule
 from mres._rules.rule import Rule
 from mres._support.arrays import reals
 
@@ -37,6 +37,6 @@ def rule_for(grid: Grid, level: ArrayLike, form: Form, method: str) -> Rule:
     if isinstance(grid, Line):
         return LineRule(grid, samples, form, method)
     # Imported here, so that work on a line starts without it.
-    from mres._rules.cells import CellsRule
+    from mres._rules.simplices.methods import CellsRule
 
     return CellsRule(grid, samples, form, method)

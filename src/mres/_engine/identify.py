@@ -13,8 +13,8 @@ from mres._forms.custom import Custom
 from mres._forms.gap_edge import GapEdge
 from mres._forms.powers import Log, Pole, Power
 from mres._grids.line import Line
-from mres._reconstruction.gaps import fill_gaps
-from mres._reconstruction.power_law import FEWEST_FREQUENCIES, PowerLaws
+from mres._reconstruction.integrand.power_law import FEWEST_FREQUENCIES, PowerLaws
+from mres._reconstruction.line.gaps import fill_gaps
 from mres._support.arrays import Complexes, Mask, Reals, non_negative, numbers, reals
 from mres._support.warn import warn
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mres._forms.base import Form
+from mres._parallel.executors import Executor, map_parts
 from mres._results.spectrum import Spectrum
-from mres._rules.scattered import REPLICATES, ScatteredRule, sobol
+from mres._rules.scattered.subtraction import REPLICATES, ScatteredRule, sobol
 from mres._support.arrays import Complexes, Numbers, Reals, frequencies, numbers, reals
-from mres._support.executors import Executor, map_parts
 from mres._support.warn import warn
 
 _MOST_DIMENSIONS = 6

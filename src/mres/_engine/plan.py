@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from mres._engine.dispatch import Grid, rule_for
 from mres._forms.base import Form
+from mres._parallel.executors import Executor, map_frequencies, map_parts
+from mres._parallel.threads import blocks
 from mres._results.spectrum import Spectrum
-from mres._rules.line import LineRule
+from mres._rules.line.methods import LineRule
 from mres._support.arrays import Complexes, Numbers, frequencies, numbers, reals
 from mres._support.estimate import Estimate, complex_from_columns
-from mres._support.executors import Executor, map_frequencies, map_parts
-from mres._support.threads import blocks
 
 # `integrate` works on parts of at most this many frequencies, and about this many samples.
 _PART_FREQUENCIES, _PART_SAMPLES = 4096, 1 << 24

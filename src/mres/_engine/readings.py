@@ -17,9 +17,9 @@ from mres._engine.dispatch import Grid
 from mres._engine.plan import Plan
 from mres._forms.base import Form
 from mres._grids.line import Line
-from mres._reconstruction.choice import Reconstructor
-from mres._reconstruction.piecewise import Piecewise
-from mres._reconstruction.schemes import Curve
+from mres._reconstruction.line.choice import Reconstructor
+from mres._reconstruction.line.piecewise import Piecewise
+from mres._reconstruction.line.schemes import Curve
 from mres._support.arrays import Complexes, Reals, from_parts
 from mres._support.estimate import Estimate, distance, total
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from mres._engine.dispatch import Grid
 from mres._grids.line import Loop
-from mres._reconstruction.choice import Reconstructor
-from mres._reconstruction.piecewise import Piecewise
-from mres._reconstruction.schemes import Curve, Series, Smoothing
+from mres._reconstruction.line.choice import Reconstructor
+from mres._reconstruction.line.piecewise import Piecewise
+from mres._reconstruction.line.schemes import Curve, Series, Smoothing
 from mres._support.arrays import Reals
 
 # A loop of up to this many points is refined threefold, and a longer one twofold.

@@ -6,16 +6,16 @@ import numpy as np
 
 from mres._density.simplices import LinearLevel
 from mres._forms.base import Form
+from mres._parallel.executors import Executor, map_parts
+from mres._parallel.threads import blocks
 from mres._reconstruction.elements import Model
-from mres._reconstruction.sheets import Sheets, reconstruct_sheets
-from mres._reconstruction.zone_elements import OnSheet, ZoneRefinement, zone_models
-from mres._rules.cells import beside, check_method
-from mres._rules.point_sum import PointSum
-from mres._rules.simplex import integral, with_rivals
+from mres._reconstruction.zone.elements import OnSheet, ZoneRefinement, zone_models
+from mres._reconstruction.zone.sheets import Sheets, reconstruct_sheets
+from mres._rules.simplices.linear import integral, with_rivals
+from mres._rules.simplices.methods import beside, check_method
+from mres._rules.simplices.point_sum import PointSum
 from mres._support.arrays import Complexes, Indices, Reals
 from mres._support.estimate import Estimate, total
-from mres._support.executors import Executor, map_parts
-from mres._support.threads import blocks
 
 _FREQUENCIES_PER_PART = 1 << 17
 # Levels that agree to this share of the largest are one flat level.

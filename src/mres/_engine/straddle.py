@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from mres._reconstruction.sheets import Sheets
-from mres._rules.cells import check_method
-from mres._rules.straddle import StraddleRule
+from mres._parallel.executors import Executor, map_parts
+from mres._parallel.threads import blocks, map_threads
+from mres._reconstruction.zone.sheets import Sheets
+from mres._rules.simplices.methods import check_method
+from mres._rules.simplices.straddle import StraddleRule
 from mres._support.arrays import Complexes, Reals
 from mres._support.estimate import Estimate
-from mres._support.executors import Executor, map_parts
-from mres._support.threads import blocks, map_threads
 
 # A part holds as many steps as give about this many pairs of sheets, and at least two.
 _PAIRS_PER_PART = 8

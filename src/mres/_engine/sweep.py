@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from mres._parallel.executors import Executor, map_parts
 from mres._results.spectrum import Spectrum, leading_axes
 from mres._support.arrays import Numbers
-from mres._support.executors import Executor, map_parts
 
 _LABELS = ("name", "axis", "unit", "value_unit")
 

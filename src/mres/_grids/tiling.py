@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mres._grids.zone import cell_simplices
+from mres._parallel.threads import blocks
 from mres._support.arrays import Indices, Reals
-from mres._support.threads import blocks
 
 # The vertices of a part fit the processor's cache.
 _PART = 1 << 14

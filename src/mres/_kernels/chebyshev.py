@@ -12,7 +12,7 @@ _BLOCK = 64
 def interpolate(series: Reals, bounds: Indices, x: Reals, out: Reals) -> None:
     """Set out[j, column] to series[i, :, column] at x[j], for j in range(*bounds[i]).
 
-    Series i is mapped to the span of its own points. Clenshaw's recurrence runs on blocks of points.
+    Series i is mapped to the span of its own points. Clenshaw's recurrence runs on blocks of them.
     """
     work = np.empty((3, _BLOCK))
     for i in range(len(bounds)):

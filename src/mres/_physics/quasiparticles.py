@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mres._forms.base import EdgeForm, edge_root
+from mres._parallel.executors import Executor
 from mres._physics.surface import FermiSurface, average, real_gap, with_band_error
 from mres._results.spectrum import Spectrum
 from mres._support.arrays import Complexes, Numbers, Reals, frequencies
-from mres._support.executors import Executor
 
 
 class NormalPropagator(EdgeForm):

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mres._parallel.executors import Executor
 from mres._physics.bubble import Bubble, GapLogarithm
 from mres._physics.surface import FermiSurface, average, real_gap, with_band_error
 from mres._physics.vertex import vertex_samples
 from mres._results.spectrum import Spectrum
 from mres._support.arrays import Complexes, Numbers, Reals, frequencies
 from mres._support.estimate import Estimate, total
-from mres._support.executors import Executor
 
 if TYPE_CHECKING:
     from mres._physics.pairing.interaction import Interaction

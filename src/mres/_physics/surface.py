@@ -13,10 +13,10 @@ from mres._engine.dispatch import Grid
 from mres._engine.plan import Plan
 from mres._forms.base import Form
 from mres._grids.line import Loop
+from mres._parallel.executors import Executor
 from mres._results.spectrum import Spectrum
 from mres._support.arrays import Indices, Numbers, Reals, numbers, position, reals
 from mres._support.estimate import Estimate, distance, total
-from mres._support.executors import Executor
 
 Response = TypeVar("Response", bound=Callable[..., Spectrum])
 

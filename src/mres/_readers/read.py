@@ -56,7 +56,7 @@ def read(
     if kind == "companion":
         raise ValueError(f"{path} only accompanies a Wannier90 model. Give the _hr.dat beside it.")
     if kind == "table":
-        from mres._readers.patches import read_patches
+        from mres._readers.tables.patches import read_patches
 
         return read_patches(
             path,
@@ -73,18 +73,18 @@ def read(
             "do not apply. Leave them out."
         )
     if kind == "bxsf":
-        from mres._readers.bxsf import read_bxsf
+        from mres._readers.bands.bxsf import read_bxsf
 
         return read_bxsf(path, unit or "")
     if kind == "frmsf":
-        from mres._readers.frmsf import read_frmsf
+        from mres._readers.bands.frmsf import read_frmsf
 
         return read_frmsf(path, unit or "")
     if kind == "wannier":
-        from mres._readers.wannier import read_wannier
+        from mres._readers.bands.wannier import read_wannier
 
         return read_wannier(path, unit or "")
-    from mres._readers.band_arrays import read_band_arrays
+    from mres._readers.bands.arrays import read_band_arrays
 
     return read_band_arrays(path, unit or "")
 

@@ -1,1 +1,1 @@
-"""Checks, threads and other plumbing that knows no mathematics."""
+"""Checks of arguments, estimates, safe files and other plumbing."""

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mres._grids.zone import Zone
-from mres._reconstruction.periodic import leave_one_out
-from mres._reconstruction.sheets import Sheets, reconstruct_sheets
+from mres._reconstruction.zone.periodic import leave_one_out
+from mres._reconstruction.zone.sheets import Sheets, reconstruct_sheets
 from mres._support.arrays import Reals, reals
 from mres._support.warn import warn
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from mres._grids.line import Loop
 from mres._grids.mesh import Mesh
+from mres._parallel.threads import map_threads
 from mres._physics.bands.bands import Bands
 from mres._physics.bands.cell import bands_without_thin_axes
 from mres._physics.bands.surface_gap import Gap, GapOnBand, gap_on_bands
 from mres._physics.surface import FermiSurface, Pocket
-from mres._reconstruction.isosurface import isosurface
-from mres._reconstruction.near_level import near_level
-from mres._reconstruction.orbits import SaddleError, orbits
-from mres._reconstruction.sheets import Sheets
+from mres._reconstruction.level_set.isosurface import isosurface
+from mres._reconstruction.level_set.near_level import near_level
+from mres._reconstruction.level_set.orbits import SaddleError, orbits
+from mres._reconstruction.zone.sheets import Sheets
 from mres._support.arrays import Numbers, Reals, reals
 from mres._support.limits import check_size
-from mres._support.threads import map_threads
 from mres._support.warn import warn
 
 _PATCHES = (64, 128, 256, 512)

@@ -3,10 +3,10 @@
 from numpy.typing import ArrayLike
 
 from mres._forms.powers import Pole
+from mres._parallel.executors import Executor
 from mres._physics.bands.bands import Bands
 from mres._physics.bands.states import band_sum
 from mres._results.spectrum import Spectrum
-from mres._support.executors import Executor
 
 
 def green(

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from mres._engine.straddle import sum_over_pairs
 from mres._grids.zone import Zone
+from mres._parallel.executors import Executor
 from mres._physics.bands.bands import Bands, checked
 from mres._results.spectrum import Spectrum
 from mres._support.arrays import Reals, frequencies, reals
-from mres._support.executors import Executor
 
 ElementFunction: TypeAlias = Callable[[Reals, Reals], ArrayLike]
 

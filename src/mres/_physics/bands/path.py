@@ -3,7 +3,7 @@
 import numpy as np
 
 from mres._physics.bands.bands import Bands
-from mres._reconstruction.zone_pairs import displaced
+from mres._reconstruction.zone.pairs import displaced
 from mres._support.arrays import Reals
 
 

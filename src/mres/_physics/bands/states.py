@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from mres._engine.sheets import sum_over_sheets
 from mres._forms.base import Form
 from mres._forms.powers import Delta, Step
+from mres._parallel.executors import Executor
 from mres._physics.bands.bands import Bands, checked, state_blocks
 from mres._results.spectrum import Spectrum
 from mres._support.arrays import Numbers, Reals, frequencies, from_parts, reals
 from mres._support.estimate import Estimate
-from mres._support.executors import Executor
 from mres._support.warn import warn
 
 # The Fermi level's bracket is cut into this many pieces in each of three rounds.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mres._grids.zone import Zone
 from mres._physics.bands.bands import Bands
-from mres._reconstruction.sheets import reconstruct_sheets
+from mres._reconstruction.zone.sheets import reconstruct_sheets
 from mres._support.arrays import Mask, Numbers, Reals, numbers
 from mres._support.warn import warn
 

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from mres._parallel.executors import Executor, map_frequencies
+from mres._parallel.threads import blocks
 from mres._physics.bubble import Bubble
 from mres._physics.pairing.patches import Patches
 from mres._physics.pairing.phase import PhaseEquations, PhaseProblem
 from mres._physics.surface import FermiSurface, average, real_gap
 from mres._support.arrays import Complexes, Reals
 from mres._support.estimate import Estimate, distance, limit_from_above
-from mres._support.executors import Executor, map_frequencies
-from mres._support.threads import blocks
 from mres._support.warn import warn
 
 # A part of a sweep holds about this many moments, and a block of solves this many entries.

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from mres._engine.convolution import correlate
 from mres._engine.readings import Reading, judged
+from mres._parallel.executors import Executor, map_frequencies
 from mres._physics.probes.propagators import propagators
 from mres._physics.surface import FermiSurface, with_band_error
-from mres._reconstruction.tabulation import Tabulation, tabulate
+from mres._reconstruction.line.tabulation import Tabulation, tabulate
 from mres._results.spectrum import Spectrum
 from mres._support.arrays import Complexes, Reals, from_parts, non_negative, reals
 from mres._support.estimate import Estimate
-from mres._support.executors import Executor, map_frequencies
 
 # This share of the gap stands for a frequency of zero.
 _STATIC = 1e-9

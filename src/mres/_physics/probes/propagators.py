@@ -12,7 +12,7 @@ from mres._forms.gap_edge import GapEdge
 from mres._grids.line import Line
 from mres._physics.quasiparticles import NormalPropagator
 from mres._physics.surface import FermiSurface, real_gap
-from mres._reconstruction.signs import may_hide_zeros
+from mres._reconstruction.line.signs import may_hide_zeros
 from mres._support.arrays import Complexes, Numbers, Reals, from_parts
 from mres._support.estimate import Estimate
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from mres._engine.readings import Reading, in_step, judged
 from mres._forms.base import Form, shifted
+from mres._parallel.executors import Executor, map_frequencies
 from mres._physics.bubble import Bubble
 from mres._physics.probes.propagators import averages
 from mres._physics.raman import raman
@@ -15,7 +16,6 @@ from mres._physics.vertex import vertex_samples
 from mres._results.spectrum import Spectrum
 from mres._support.arrays import Complexes, Numbers, Reals, frequencies, from_parts, reals
 from mres._support.estimate import Estimate
-from mres._support.executors import Executor, map_frequencies
 
 if TYPE_CHECKING:
     from mres._physics.pairing.interaction import Interaction

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from mres._engine.convolution import smear
 from mres._engine.readings import Reading, judged
+from mres._parallel.executors import Executor, map_frequencies
 from mres._physics.probes.propagators import propagators
 from mres._physics.surface import FermiSurface, with_band_error
 from mres._results.spectrum import Spectrum
 from mres._support.arrays import Complexes, non_negative, reals
 from mres._support.estimate import Estimate
-from mres._support.executors import Executor, map_frequencies
 
 
 @with_band_error

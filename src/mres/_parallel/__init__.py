@@ -1,0 +1,1 @@
+"""Threads, workers, progress and checkpoints."""

@@ -1,0 +1,1 @@
+"""The band files of electronic-structure programs."""

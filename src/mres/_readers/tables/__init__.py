@@ -1,0 +1,1 @@
+"""Delimited tables: of patches, of an interaction, or of samples."""

@@ -1,0 +1,1 @@
+"""Fits to samples of a whole integrand."""

@@ -1,0 +1,1 @@
+"""The curves and surfaces on which a sheet takes one value."""

@@ -1,0 +1,1 @@
+"""Functions between the samples of a `Loop` or an `Interval`."""

@@ -1,0 +1,1 @@
+"""Levels and residues between the points of a `Mesh`."""

@@ -1,0 +1,1 @@
+"""Levels and residues between the samples of a `Zone`."""

@@ -16,7 +16,7 @@ from harness import Figure, Point, seconds
 
 import mres
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from lindhard_truth import cubic, cubic_lindhard
 
 MU, ETA, CELL = -1.0, 0.01, np.eye(3)

@@ -11,7 +11,7 @@ from harness import Figure, Point, seconds
 
 import mres
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from probe_truth import conductivity, harmonic_pocket, mattis_bardeen
 
 COUNT, ETA = 2000, 1e-3

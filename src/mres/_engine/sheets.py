@@ -11,9 +11,9 @@ from mres._parallel.threads import blocks
 from mres._reconstruction.elements import Model
 from mres._reconstruction.zone.elements import OnSheet, ZoneRefinement, zone_models
 from mres._reconstruction.zone.sheets import Sheets, reconstruct_sheets
+from mres._rules.point_sum import PointSum
 from mres._rules.simplices.linear import integral, with_rivals
 from mres._rules.simplices.methods import beside, check_method
-from mres._rules.simplices.point_sum import PointSum
 from mres._support.arrays import Complexes, Indices, Reals
 from mres._support.estimate import Estimate, total
 

@@ -11,7 +11,7 @@ class GapEdge(EdgeForm):
 
     Examples
     --------
-    >>> complex(GapEdge()(5.0, -3.0))
+    >>> complex(GapEdge()(5.0, -3.0).round(12))
     (0.25+0j)
     """
 

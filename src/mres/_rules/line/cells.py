@@ -1,19 +1,16 @@
 """Rules that weight each cell of a line on its own: the Riemann sum, and the paper's rule."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from mres._density.density import COINCIDENT, Density, level_scale
 from mres._kernels.legendre import ORDER
-from mres._parallel.threads import blocks, map_threads
 from mres._rules.line.product import ProductRule
+from mres._rules.point_sum import DiagonalSum
 from mres._support.arrays import Complexes, Numbers, Reals
-from mres._support.estimate import Estimate, limit_from_above
-
-# Weights are made and used in blocks of this many, so memory does not grow with both sizes.
-_BLOCK = 1 << 16
+from mres._support.estimate import Estimate
 
 
 class CellRule:
@@ -30,32 +27,19 @@ class CellRule:
         self.scale = level_scale(level)
         # A node that is off by rounding, as cos(π/2) is, must not hide a divergence at ω = 0.
         self.level = np.where(np.abs(level) < 1e-15 * self.scale, 0.0, level)
+        self._sum = DiagonalSum(self.cell_integrals, self.level)
 
     def transform(self, residue: Reals, z: Complexes, factors: Sequence[Reals]) -> Estimate:
-        columns = self.grid.collect("residue", residue * np.prod(factors, axis=0)).T
-        sizes = np.abs(columns).max(axis=0) + 1e-300
-        # The unit residue sets the scale of rounding where a limit is taken.
-        scaled = np.column_stack([np.ones(len(columns)), columns / sizes])
-        value = self._sum(scaled, z)[:, 1:].copy()
-        value.view(float)[...] *= np.repeat(sizes, 2)
+        columns = self.grid.collect("residue", residue * np.prod(factors, axis=0))
+        value = self._sum.transform(columns, z)
         return Estimate(value, np.zeros(value.shape))
 
     def each(self, residues: Complexes, z: Complexes) -> Complexes:
         """Return the sum for residues[frequency, point], each at its own frequency."""
-        value = np.empty(len(z), complex)
-        with np.errstate(invalid="ignore"):
-            for part in blocks(len(z), _BLOCK // len(self.level)):
-                value[part] = np.sum(self.cell_integrals(z[part]) * residues[part], axis=1)
-        for row in np.flatnonzero(~np.isfinite(value)):
-            columns = np.column_stack([residues[row], np.abs(residues[row])])
-            value[row] = self._sum(columns, z[[row]])[0, 0]
-        return value
-
-    def _sum(self, columns: Numbers, z: Complexes) -> Complexes:
-        return self._evaluate(lambda z: self.cell_integrals(z) @ columns, z)
+        return self._sum.each(residues, z)
 
     def weights(self, z: Complexes) -> Complexes:
-        return self.grid.spread(self._evaluate(self.cell_integrals, z))
+        return self.grid.spread(self._sum.weights(z))
 
     def cell_integrals(self, z: Complexes) -> Complexes:
         """Return S[frequency, point]. It is not finite where z lies exactly on a singular point."""
@@ -89,16 +73,3 @@ class CellRule:
         moments = np.zeros((len(masses), 1, ORDER))
         moments[:, 0, 0] = masses
         return Density(edges, moments, edges).apply(self.form, z).value[:, 0]
-
-    def _evaluate(self, function: Callable[[Complexes], Complexes], z: Complexes) -> Complexes:
-        """Return function(z), in blocks, with the limit from above wherever it is not finite."""
-
-        def block(part: slice) -> Complexes:
-            with np.errstate(invalid="ignore"):
-                value = function(z[part])
-            singular = ~np.isfinite(value).all(axis=1)
-            if singular.any():
-                value[singular] = limit_from_above(function, z[part][singular], self.scale).value
-            return value
-
-        return np.concatenate(map_threads(block, blocks(len(z), _BLOCK // len(self.level))))

@@ -13,7 +13,7 @@ from mres._parallel.threads import map_threads
 from mres._rules.line.factors import integrate_factorised
 from mres._rules.line.fit import Fit
 from mres._rules.line.product import ProductRule
-from mres._rules.line.windows import EvenLoop, Window, is_even_loop, windows
+from mres._rules.line.windows import EvenLoop, Window, windows
 from mres._support.arrays import Complexes, Mask, Numbers
 from mres._support.estimate import Estimate, total
 
@@ -34,7 +34,7 @@ def integrate_samples(
     samples = np.where(unknown, 0j, values)
     value, error = np.zeros(len(z), complex), np.zeros(len(z))
     rows = np.arange(len(z))
-    if is_even_loop(grid):
+    if grid.is_even_loop:
         loop = EvenLoop(grid)
         clear = ~(_near(sets, loop, z, _CLEAR_OF_LOOP) | unknown.any(axis=1))
         value[clear], error[clear] = _plain(loop, samples[clear])

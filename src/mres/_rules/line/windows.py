@@ -148,16 +148,9 @@ class Arc(Window):
         return Branches(stretch, factors, closed=False, even=even, squared=squared)
 
 
-def is_even_loop(grid: Line) -> bool:
-    if grid.period is None:
-        return False
-    steps = np.diff(grid.points, append=grid.domain[1])
-    return bool(np.ptp(steps) < 1e-12 * grid.period)
-
-
 def windows(grid: Line) -> list[Window]:
     """Return windows that cover the line once."""
-    if is_even_loop(grid) and len(grid.points) <= _WHOLE_LOOP:
+    if grid.is_even_loop and len(grid.points) <= _WHOLE_LOOP:
         return [EvenLoop(grid)]
     return [Arc(grid, own) for own in blocks(len(grid.points), _ARC)]
 

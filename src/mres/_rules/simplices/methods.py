@@ -12,8 +12,8 @@ from mres._grids.zone import Zone
 from mres._reconstruction.mesh.elements import mesh_models
 from mres._reconstruction.zone.elements import zone_models
 from mres._reconstruction.zone.sheets import reconstruct_sheets
+from mres._rules.point_sum import PointSum
 from mres._rules.simplices.linear import SimplexRule, with_rivals
-from mres._rules.simplices.point_sum import PointSum
 from mres._rules.simplices.quotient import along_sweep, filled
 from mres._support.arrays import Complexes, Numbers, Reals
 from mres._support.estimate import Estimate, distance

@@ -17,9 +17,9 @@ from mres._forms.powers import Delta, Pole
 from mres._parallel.threads import map_threads
 from mres._reconstruction.zone.pairs import PairModel, displaced, pair_models
 from mres._reconstruction.zone.sheets import Sheets, reconstruct_sheets
+from mres._rules.point_sum import PointSum
 from mres._rules.simplices.linear import scaled_by, with_rivals
 from mres._rules.simplices.methods import beside
-from mres._rules.simplices.point_sum import PointSum
 from mres._support.arrays import Complexes, Reals
 from mres._support.estimate import Estimate, total
 

@@ -26,6 +26,7 @@ def draw(points: list[Point], path: Path) -> None:
             style = "o-" if program.startswith("mres") else "s--"
             axes.loglog(*zip(*line, strict=True), style, label=program)
         axes.set(title=problem, xlabel="time (s)", ylabel="relative error")
+        axes.tick_params(which="minor", labelbottom=False)
         axes.legend(fontsize="small")
     canvas.savefig(path, dpi=100)
 

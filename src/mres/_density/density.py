@@ -18,7 +18,7 @@ from mres._support.estimate import Estimate, limit_from_above
 COINCIDENT = 2e-13
 # Panels are made and used in batches that fit the processor's cache.
 _BATCH = 2048 + tree.MOST_PANELS
-_FREQUENCIES_PER_TASK = 1024
+_FREQUENCIES_PER_TASK = 4096
 
 
 def level_scale(levels: Reals) -> float:

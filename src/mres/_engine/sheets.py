@@ -7,7 +7,7 @@ import numpy as np
 from mres._density.simplices import LinearLevel
 from mres._forms.base import Form
 from mres._parallel.executors import Executor, map_parts
-from mres._parallel.threads import blocks
+from mres._parallel.threads import blocks, one_blas_thread
 from mres._reconstruction.elements import Model
 from mres._reconstruction.zone.elements import OnSheet, ZoneRefinement, zone_models
 from mres._reconstruction.zone.sheets import Sheets, reconstruct_sheets
@@ -24,6 +24,7 @@ _FLAT = 1e-12
 _SMOOTH = 1e-4
 
 
+@one_blas_thread()
 def sum_over_sheets(
     sheets: Sheets,
     form: Form,

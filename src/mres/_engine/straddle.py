@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mres._parallel.executors import Executor, map_parts
-from mres._parallel.threads import blocks, map_threads
+from mres._parallel.threads import blocks, map_threads, one_blas_thread
 from mres._reconstruction.zone.sheets import Sheets
 from mres._rules.simplices.methods import check_method
 from mres._rules.simplices.straddle import StraddleRule
@@ -17,6 +17,7 @@ from mres._support.estimate import Estimate
 _PAIRS_PER_PART = 8
 
 
+@one_blas_thread()
 def sum_over_pairs(
     sheets: Sheets,
     threshold: float,

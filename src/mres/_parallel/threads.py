@@ -6,14 +6,23 @@ pools would not do: one is unsafe between threads, and another after a fork.
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache, partial
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# Empirical: waking another core, and passing the GIL to and fro, outweighs shorter work.
+_FEW, _WORTHWHILE_SECONDS = 3, 0.02
+
 _worker = threading.local()
+_limiting = threading.Lock()
 _limit: int | None = None
 
 
@@ -32,12 +41,41 @@ def limit_threads(count: int | None) -> None:
 
 
 def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Return ``[function(item) for item in items]``, computed in parallel."""
-    count = min(thread_count(), len(items))
-    if count <= 1:
+    """Return ``[function(item) for item in items]``, in parallel if that is worth it.
+
+    Of more than a few items the first is timed alone, to tell.
+    """
+    cores, first = thread_count(), []
+    if min(cores, len(items)) <= 1:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(count, initializer=setattr, initargs=(_worker, "busy", True)) as pool:
-        return list(pool.map(function, items))
+    with one_blas_thread():
+        if len(items) > _FEW:
+            start = time.perf_counter()
+            first, items = [function(items[0])], items[1:]
+            if (time.perf_counter() - start) * len(items) < _WORTHWHILE_SECONDS:
+                return [*first, *map(function, items)]
+        busy = partial(setattr, _worker, "busy", True)
+        with ThreadPoolExecutor(cores, initializer=busy) as pool:
+            return [*first, *pool.map(function, items)]
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS from starting threads of its own, which would spin on the cores that ours need."""
+    # The setting is global, so only one caller at a time changes and restores it.
+    if not _limiting.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _libraries().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _limiting.release()
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def blocks(count: int, size: int) -> list[slice]:

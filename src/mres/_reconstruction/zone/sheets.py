@@ -14,7 +14,7 @@ import numpy as np
 
 from mres._grids.zone import Zone
 from mres._kernels.roots import real_roots
-from mres._parallel.threads import blocks
+from mres._parallel.threads import blocks, one_blas_thread
 from mres._reconstruction.zone.periodic import DEGREES, at_points, leave_one_out, on_axes
 from mres._support.arrays import Indices, Reals
 from mres._support.warn import warn
@@ -168,6 +168,7 @@ class Sheets:
         return evaluate
 
 
+@one_blas_thread()
 def reconstruct_sheets(zone: Zone, samples: Reals) -> Sheets:
     """Return the reconstruction of samples[sheet, *zone] that best predicts samples left out."""
     count = len(samples)

@@ -122,7 +122,7 @@ class Branches:
     def _graded_edges(self, resolution: float) -> Reals:
         """Return edges at the critical levels and knots, halving towards each stationary level."""
         margin = COINCIDENT * self.scale / 16
-        bottom, top = self._lowest.min() - margin, self._highest.max() + margin
+        bottom, top = float(self._lowest.min()) - margin, float(self._highest.max()) + margin
         if self._even:
             bottom = max(bottom, 0.0)
         stationary = _thinned(self._stationary, resolution / 2)

@@ -80,7 +80,7 @@ def identify(values: ArrayLike, omega: ArrayLike, *, grid: Grid, eta: float = 0)
         )
     level = _completed(grid, np.abs(level) if mirrored else level, found)
     has_nodes = 0 <= level.min() < _NEAR_ZERO * level.max()
-    form = _form(exponent, mirrored, has_nodes)
+    form = _form(exponent, bool(mirrored), bool(has_nodes))
     return Singularity(exponent, level.reshape(grid.shape), form)
 
 

@@ -54,7 +54,7 @@ def contour(levels: Reals, diagonal: Indices) -> Contour:
         corners += below[corner]
     cells = np.ravel_multi_index(np.nonzero(corners % 2**levels.ndim), padded.shape)
     steps = np.ravel_multi_index(tuple(np.moveaxis(cell_simplices(diagonal), -1, 0)), padded.shape)
-    simplices = (cells[:, None, None] + steps).reshape(-1, levels.ndim + 1)
+    simplices = np.add.outer(cells, steps).reshape(-1, levels.ndim + 1)
     signs = below.ravel()[simplices]
     simplices = np.take_along_axis(simplices, np.argsort(~signs, axis=1, kind="stable"), axis=1)
     edges = np.concatenate(

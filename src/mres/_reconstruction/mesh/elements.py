@@ -42,7 +42,7 @@ def mesh_models(mesh: Mesh, level: Reals, *, refined: bool, even: bool) -> Itera
     squared = False
     if even and level.min() >= 0:
         of_square = np.sqrt(level**2 + best.mismatch(level**2)) - level
-        squared = _SQUARE_GAIN * of_square.mean() < best.mismatch(level).mean()
+        squared = bool(_SQUARE_GAIN * of_square.mean() < best.mismatch(level).mean())
     if not refined:
         corners = MeshCorners(mesh)
         yield Model(corners, corners.sample(level[None]))
@@ -57,7 +57,7 @@ class _Blocks:
     """A mesh's simplices as [block, corner, cell], each cut into `corners`."""
 
     def __init__(self, mesh: Mesh, volumes: Reals, corners: Indices) -> None:
-        self._mesh, cells = mesh, cell_blocks(len(volumes), corners.max() + 1)
+        self._mesh, cells = mesh, cell_blocks(len(volumes), int(corners.max()) + 1)
         self._points = mesh.simplices[cells].transpose(0, 2, 1).copy()
         padded = np.append(volumes, np.zeros(cells.size - len(volumes)))
         self.tiling = block_tiling(corners, padded.reshape(cells.shape))

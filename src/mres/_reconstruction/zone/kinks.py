@@ -13,7 +13,7 @@ import numpy as np
 from mres._grids.zone import Zone
 from mres._reconstruction.zone.periodic import DEGREES, misses, on_axes
 from mres._reconstruction.zone.sheets import Sheets
-from mres._support.arrays import Reals
+from mres._support.arrays import Numbers, Reals
 
 # Empirical, against a sheet's miss over that of linear interpolation: the value below which it has
 # no kinks, and the local stencils' share.
@@ -61,7 +61,7 @@ def _blends(sheets: Sheets, sheet: int) -> Iterator[tuple[Zone, Reals, Reals | f
         yield finer, local, float(np.interp(roughness, _MISSES, _SHARES))
 
 
-def _nearby(values: Reals) -> Reals:
+def _nearby(values: Numbers) -> Reals:
     """Return the sum over each sample and its neighbours."""
     for axis in range(values.ndim):
         values = np.roll(values, 1, axis) + values + np.roll(values, -1, axis)

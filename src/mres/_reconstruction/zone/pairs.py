@@ -108,7 +108,7 @@ def _factors(here: Reals, there: Reals, extent: float) -> Reals:
     counts = np.sqrt(bends) * shape
     counts = np.maximum(counts, counts[extended].max() / _MOST_STRETCH)
     side = _geometric_mean(shape[extended])
-    wanted = max(side, _FINENESS[extended.sum()] * math.sqrt(max(side, 16)))
+    wanted = max(side, _FINENESS[int(extended.sum())] * math.sqrt(max(side, 16)))
     zoom = min(_MOST_ZOOM, (_SMALL / max(extent, 1e-9)) ** (1 / extended.sum()))
     wanted = max(wanted, min(wanted * zoom, _MOST_CELLS ** (1 / extended.sum())))
     return np.where(extended, counts * wanted / _geometric_mean(counts[extended]) / shape, 1.0)

@@ -257,6 +257,16 @@ def test_a_gap_that_jumps_does_not_ring(two_bands):
     assert (gap.min(), gap.max()) == pytest.approx((1, 3))
 
 
+@pytest.mark.filterwarnings("ignore:The grid is too coarse")
+def test_a_curvature_that_the_grid_does_not_fix_warns():
+    # The upper of two bands that cross on the Fermi surface, without the lower one.
+    chains = -2 * np.cos(TAU * mres.Zone((12, 12)).points)
+    upper = mres.Bands(chains.max(axis=-1, keepdims=True))
+    surface = mres.fermi_surface(upper, 1, fermi_energy=-0.7)
+    with pytest.warns(mres.AccuracyWarning, match="k-grid leaves this response"):
+        mres.raman(surface, [0.5, 1, 3], vertex="B1g")
+
+
 def test_a_layer_on_three_axes_has_pockets():
     layer = bands_of(lambda k: cubic(k[..., ::2]), (16, 1, 16), fermi_energy=-1)
     surface = mres.fermi_surface(layer, np.cos(TAU * layer.zone.points[..., 2]))

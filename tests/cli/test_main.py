@@ -78,6 +78,17 @@ def test_workers_give_the_serial_result(tmp_path):
     np.testing.assert_array_equal(saved.value, want.value)
 
 
+def test_a_dead_worker_gets_a_message():
+    program = (
+        "import multiprocessing, os, sys; multiprocessing.set_start_method('fork');"
+        "from mres._rules.line.product import ProductRule; from mres._cli.main import main;"
+        "ProductRule.transform = lambda *_: os._exit(1); main()"
+    )
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        python("-c", program, "raman", TABLE, "--workers", "2")
+    assert failure.value.stderr.startswith("Error: A worker died")
+
+
 def test_an_interrupted_command_resumes(cli, tmp_path, monkeypatch):
     from mres._rules.line.product import ProductRule
 

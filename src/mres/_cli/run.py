@@ -68,11 +68,12 @@ class Run:
 
 
 def _process_pool(workers: int, stack: ExitStack) -> "Pool":
-    from concurrent.futures import ProcessPoolExecutor
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
     from mres._parallel.threads import limit_threads, thread_count
 
     share = max(1, thread_count() // workers)
+    stack.enter_context(_explaining(BrokenExecutor))
     return stack.enter_context(
         ProcessPoolExecutor(workers, initializer=limit_threads, initargs=(share,))
     )
@@ -80,11 +81,23 @@ def _process_pool(workers: int, stack: ExitStack) -> "Pool":
 
 def _dask_client(address: str, stack: ExitStack) -> "Pool":
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise ImportError("--scheduler needs Dask. Install the extra mres[dask].") from None
     try:
         client: Pool = stack.enter_context(Client(address, timeout=10))
     except OSError:
         raise OSError(f"No Dask scheduler answers at {address}. Check that it runs.") from None
+    stack.enter_context(_explaining(KilledWorker))
     return client
+
+
+@contextmanager
+def _explaining(death: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except death:
+        raise ChildProcessError(
+            "A worker died, perhaps for lack of memory. Repeat the command with fewer workers; "
+            "with -o it resumes where it stopped."
+        ) from None

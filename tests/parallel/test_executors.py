@@ -1,6 +1,7 @@
 """Sweeps on threads, on processes, and after an interruption."""
 
 import multiprocessing
+import textwrap
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -110,6 +111,69 @@ def test_parts_are_not_reused_for_other_data_or_other_code(tmp_path):
         assert_same(got, mres.sweep(function, VALUES[:2]))
 
 
+MODELS = {
+    "method": """
+        class Model:
+            def __call__(self, value): return spectrum(value * FACTOR)
+        job = Model()
+    """,
+    "inherited constant": """
+        class Base(abc.ABC): _factor = FACTOR
+        class Model(Base):
+            def run(self, value): return spectrum(value * super()._factor)
+        job = Model().run
+    """,
+    "properties": """
+        @dataclasses.dataclass
+        class Model:
+            offset: float = 0
+            outer = property(lambda self: self.inner + self.offset)
+            @functools.cached_property
+            def inner(self): return self.constant()
+            @staticmethod
+            def constant(): return FACTOR
+        job = lambda value: spectrum(value * Model().outer)
+    """,
+    "enumeration": """
+        class Factor(enum.Enum): ONLY = FACTOR
+        job = lambda value: spectrum(value * Factor.ONLY.value)
+    """,
+    "cached function": """
+        factor = functools.cache(lambda: FACTOR)
+        job = lambda value: spectrum(value * factor())
+    """,
+}
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_parts_are_reused_only_until_the_model_is_edited(kind, tmp_path):
+    runner = mres.Runner(checkpoint=tmp_path)
+    for factor, parts in (("0.5", 2), ("0.5", 2), ("0.7", 4)):
+        script = {"__name__": __name__, "spectrum": jobs.spectrum}
+        source = textwrap.dedent(MODELS[kind]).replace("FACTOR", factor)
+        exec("import abc, dataclasses, enum, functools" + source, script)
+        got = mres.sweep(script["job"], VALUES[:2], executor=runner)
+        assert_same(got, mres.sweep(script["job"], VALUES[:2]))
+        assert len(list(tmp_path.iterdir())) == parts
+
+
+def test_parts_are_reused_after_the_data_has_filled_its_caches(tmp_path):
+    level = np.cos(2 * np.pi * mres.Zone((8, 8)).points).sum(axis=-1)
+    bands = mres.Bands(level[..., None])
+    plan = mres.Plan(bands.zone, level, mres.forms.Pole(), "mres")
+    runner = mres.Runner(checkpoint=tmp_path)
+    for _ in range(2):
+        mres.sweep(lambda eta: mres.green(bands, 0.3, eta=eta), [0.1, 0.2], executor=runner)
+        mres.sweep(lambda eta: plan.transform(1, 0.3, eta=eta), [0.1, 0.2], executor=runner)
+        assert len(list(tmp_path.iterdir())) == 4
+
+
+@pytest.mark.parametrize("checkpoint", [True, __file__], ids=["flag", "file"])
+def test_a_checkpoint_that_is_no_folder_is_refused_before_any_work(checkpoint):
+    with pytest.raises(ValueError, match="not a folder"):
+        mres.Runner(checkpoint=checkpoint)
+
+
 def test_only_a_long_run_shows_a_bar(capsys, monkeypatch):
     monkeypatch.setattr(progress, "_PATIENCE_SECONDS", 1e6)
     mres.sweep(jobs.spectrum, VALUES, executor=mres.Runner())
@@ -124,6 +188,7 @@ def test_only_a_long_run_shows_a_bar(capsys, monkeypatch):
     [
         (jobs.spectrum, [], None, "empty"),
         (jobs.spectrum, VALUES, 4, "ProcessPoolExecutor"),
+        (jobs.spectrum, VALUES, ThreadPoolExecutor, "ProcessPoolExecutor"),
         (float, VALUES, None, "Return the Spectrum"),
         (lambda energy: mres.dos(SURFACE, [energy]), VALUES, None, "same frequencies"),
     ],

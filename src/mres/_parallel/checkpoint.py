@@ -2,9 +2,11 @@
 
 import hashlib
 import pickle
+import re
 import sys
 import types
 import zipfile
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from mres._support.files import atomic
 
 PATTERN = "part-*.npz"
 _FORMAT_VERSION = 1
+_CACHED_FUNCTION = type(cache(int))
 
 
 class Checkpoint:
@@ -58,7 +61,7 @@ class Checkpoint:
 
 
 def fingerprint(thing: object) -> str:
-    """Return a digest of the data in `thing`, and of the code of the user's functions in it."""
+    """Return a digest of the data in `thing`, and of the user's functions and classes in it."""
     digest = hashlib.sha256()
     try:
         _Describer(types.SimpleNamespace(write=digest.update)).dump(thing)
@@ -73,12 +76,22 @@ def fingerprint(thing: object) -> str:
 class _Describer(pickle.Pickler):
     """Writes a description to be hashed. Nothing ever reads it back.
 
-    Pickle names a function without its contents, so an edited model would meet its old parts.
+    Pickle gives only the name of a function or class, so an edited model would meet its old parts.
     """
 
     def __init__(self, file: Any) -> None:
         super().__init__(file, protocol=5)
-        self._seen: set[types.FunctionType] = set()
+        self._seen: set[types.FunctionType | type] = set()
+
+    def reducer_override(self, thing: Any) -> Any:
+        """Leave out what an object of mres has cached, which an interrupted run leaves behind."""
+        kind = type(thing)
+        if not _is_ours(kind):
+            return NotImplemented
+        cached = {name for name in dir(kind) if isinstance(getattr(kind, name), cached_property)}
+        if not cached:
+            return NotImplemented
+        return kind, (), {name: held for name, held in vars(thing).items() if name not in cached}
 
     def persistent_id(self, thing: Any) -> Any:
         if isinstance(thing, types.ModuleType):
@@ -87,10 +100,21 @@ class _Describer(pickle.Pickler):
             return [thing.co_code, thing.co_consts, thing.co_names]
         if isinstance(thing, frozenset | set):
             return sorted(map(repr, thing))
+        if isinstance(thing, staticmethod | classmethod | _CACHED_FUNCTION):
+            return [thing.__wrapped__]
+        if isinstance(thing, property):
+            return [thing.fget]
+        if isinstance(thing, cached_property):
+            return [thing.func]
+        if isinstance(thing, type) and _is_users(thing):
+            if thing in self._seen:
+                return [thing.__module__, thing.__qualname__]
+            self._seen.add(thing)
+            return [thing.__qualname__, thing.__bases__, _members(thing)]
         if not isinstance(thing, types.FunctionType):
             return None
         file = thing.__code__.co_filename
-        library = str(thing.__module__).startswith("mres.") or "-packages" in file
+        library = _is_ours(thing) or "-packages" in file
         closure = [cell.cell_contents for cell in thing.__closure__ or ()]
         if thing in self._seen or (library and not closure):
             return [thing.__module__, thing.__qualname__]
@@ -98,6 +122,25 @@ class _Describer(pickle.Pickler):
         names = [] if library else _names(thing.__code__)
         used = [thing.__globals__[name] for name in names if name in thing.__globals__]
         return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, closure, used]
+
+
+def _is_ours(thing: types.FunctionType | type) -> bool:
+    return str(thing.__module__).startswith("mres.")
+
+
+def _is_users(kind: type) -> bool:
+    package = str(kind.__module__).partition(".")[0]
+    file = getattr(sys.modules.get(package), "__file__", None) or ""
+    return not (_is_ours(kind) or package in sys.stdlib_module_names or "-packages" in file)
+
+
+def _members(kind: type) -> list[tuple[str, Any]]:
+    """Return the methods and constants of a class, without Python's own bookkeeping."""
+    return [
+        (name, member)
+        for name, member in vars(kind).items()
+        if isinstance(member, types.FunctionType) or not re.fullmatch("_.*_|_abc_impl", name)
+    ]
 
 
 def _names(code: types.CodeType) -> list[str]:

@@ -39,6 +39,16 @@ class Runner:
     checkpoint: str | os.PathLike[str] | None = None
     progress: bool = True
 
+    def __post_init__(self) -> None:
+        folder = self.checkpoint
+        if folder is not None and (
+            not isinstance(folder, str | os.PathLike) or Path(folder).is_file()
+        ):
+            raise ValueError(
+                f"checkpoint is {folder!r}, which is not a folder. Give the path of a folder, "
+                "which need not exist yet."
+            )
+
 
 Executor: TypeAlias = Pool | Runner
 

@@ -35,7 +35,7 @@ def finished(
     """Yield each item's number with the outcome of ``task(item)``, in the order they finish."""
     if pool is None:
         return ((number, _run(task, item)) for number, item in items.items())
-    if not hasattr(pool, "submit"):
+    if isinstance(pool, type) or not hasattr(pool, "submit"):
         raise ValueError(
             f"executor is {pool!r}. Give a concurrent.futures.Executor, such as "
             "ProcessPoolExecutor(4), or a Dask client."

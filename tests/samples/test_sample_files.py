@@ -98,3 +98,13 @@ def test_damaged_and_resaved_files(text):
         assert samples is None or not np.isnan(samples.values).any()
 
     check()
+
+
+@pytest.mark.parametrize("title", ["{} ({})", "{}({})", "{} [{}]", "{} ( {} )", "{}_{}", "{} / {}"])
+@pytest.mark.parametrize("angle", ["deg", "rad", "π"])
+def test_units_in_a_header(tmp_path, title, angle):
+    header = f"{title.format('omega', 'meV')},{title.format('theta', angle)},value\n"
+    path = tmp_path / "samples.csv"
+    path.write_text(header + "".join(f"1,{x},2\n" for x in range(4)), encoding="utf-8")
+    samples = read_samples(path)
+    assert (samples.unit, samples.x_unit) == ("meV", angle)

@@ -208,7 +208,7 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _unit(title: str) -> str:
-    match = re.search(r"[(\[]\s*(.+?)\s*[)\]]|[_/ ]\s*([^\s_]+)$", title.strip()[:200])
+    match = re.search(r"[(\[]\s*(.+?)\s*[)\]]|[_/ ]\s*([^\s_()\[\]]+)$", title.strip()[:200])
     return (match[1] or match[2]) if match else ""
 
 

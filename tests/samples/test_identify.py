@@ -99,3 +99,27 @@ def test_auto():
     got = mres.integrate(pole(theta, OMEGA), OMEGA, grid=mres.Loop(theta), form="auto")
     assert got.settings["form"] == "Pole()"
     assert relative(got.value, pole_integral(OMEGA)) < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_step_is_placed_within_half_a_frequency_step(seed):
+    rng = np.random.default_rng(seed)
+    theta, omega = midpoints(24) + rng.uniform(), np.linspace(0.01, 3, 200)
+    jump = np.exp(np.sin(theta) / 2) * (omega[:, None] > level(theta))
+    found = mres.identify(jump + np.cos(omega[:, None] + theta), omega, grid=mres.Loop(theta))
+    assert np.abs(found.level - level(theta)).max() <= 0.5 * (omega[1] - omega[0])
+
+
+@pytest.mark.parametrize("shape", [(301,), (7, 43)])
+@pytest.mark.parametrize("eta", [0, 0.015])
+def test_frequencies_are_taken_as_integrate_takes_them(shape, eta):
+    omega = (OMEGA + (0.02 - eta) * 1j).reshape(shape)
+    values = ((OFFSET + 0.02j) ** -0.5 + SMOOTH).reshape(*shape, -1)
+    found = mres.identify(values, omega, grid=GRID, eta=eta)
+    assert found.exponent == -0.5
+    np.testing.assert_allclose(found.level, LEVEL, atol=1e-6)
+
+
+def test_a_broadening_that_varies_is_refused():
+    with pytest.raises(ValueError, match="must be constant"):
+        mres.identify(1 / OFFSET, OMEGA * (1 + 0.01j), grid=GRID)

@@ -15,7 +15,7 @@ from mres._forms.powers import Log, Pole, Power
 from mres._grids.line import Line
 from mres._reconstruction.integrand.power_law import FEWEST_FREQUENCIES, PowerLaws
 from mres._reconstruction.line.gaps import fill_gaps
-from mres._support.arrays import Complexes, Mask, Reals, non_negative, numbers, reals
+from mres._support.arrays import Complexes, Mask, Reals, frequencies, numbers
 from mres._support.warn import warn
 
 # The exponent is measured at this many points, most of which must agree this well.
@@ -61,7 +61,7 @@ def identify(values: ArrayLike, omega: ArrayLike, *, grid: Grid, eta: float = 0)
     >>> found.form, bool(np.allclose(found.level, x**0.5))
     (Power(-0.25), True)
     """
-    laws = _power_laws(values, omega, grid, non_negative("eta", eta))
+    laws = _power_laws(values, omega, grid, eta)
     exponent = _exponent(laws)
     level, found = laws.levels(exponent)
     if 2 * found.sum() < len(found):
@@ -76,7 +76,8 @@ def identify(values: ArrayLike, omega: ArrayLike, *, grid: Grid, eta: float = 0)
         point = int(np.argmax(twice))
         raise ValueError(
             f"The samples have more than one singularity: at point {point}, for one, at omega = "
-            f"{level[point]:.4g} and {second[point]:.4g}. Give integrate a list of their levels."
+            f"{level[point]:.4g} and {second[point]:.4g}. Give integrate a list of their levels, "
+            "and name their forms."
         )
     level = _completed(grid, np.abs(level) if mirrored else level, found)
     has_nodes = 0 <= level.min() < _NEAR_ZERO * level.max()
@@ -87,12 +88,19 @@ def identify(values: ArrayLike, omega: ArrayLike, *, grid: Grid, eta: float = 0)
 def _power_laws(values: ArrayLike, omega: ArrayLike, grid: Grid, eta: float) -> PowerLaws:
     if not isinstance(grid, Grid):
         raise ValueError(f"grid is a {type(grid).__name__}. Wrap the points, as in mres.Loop(x).")
-    given, samples = reals("omega", omega), numbers("values", values, allow_infinite=True)
-    frequencies, order = np.unique(given, return_index=True)
-    if given.ndim != 1 or len(frequencies) < FEWEST_FREQUENCIES:
+    given, z = frequencies(omega, eta)
+    samples = numbers("values", values, allow_infinite=True)
+    distinct, order = np.unique(z.real, return_index=True)
+    if len(distinct) < FEWEST_FREQUENCIES:
         raise ValueError(
-            f"omega has shape {given.shape}, with {len(frequencies)} distinct frequencies. To find "
-            f"a singularity, give one row of at least {FEWEST_FREQUENCIES}."
+            f"omega has shape {given.shape}, with {len(distinct)} distinct frequencies. To find "
+            f"a singularity, give at least {FEWEST_FREQUENCIES}."
+        )
+    eta = float(z.imag.max())
+    if z.imag.min() < (1 - 1e-9) * eta:
+        raise ValueError(
+            f"The imaginary part of omega runs from {z.imag.min():g} to {eta:g}. To find a "
+            "singularity it must be constant. Otherwise give the level and the form yourself."
         )
     shape = given.shape + grid.shape
     if samples.shape[-len(shape) :] != shape or not samples.size:
@@ -100,11 +108,11 @@ def _power_laws(values: ArrayLike, omega: ArrayLike, grid: Grid, eta: float) -> 
             f"values has shape {samples.shape}, but must end in {shape} to match omega and the "
             "grid. Give one value for each sample, along the last axes."
         )
-    columns = samples.reshape(-1, len(given), int(np.prod(grid.shape)))[:, order]
+    columns = samples.reshape(-1, len(z), int(np.prod(grid.shape)))[:, order]
     unknown = np.isinf(columns).any(axis=0)
     # Unequal shares, so that the singularities of several integrands do not cancel.
     mixed = np.tensordot(np.sqrt(1 + np.arange(len(columns))), np.where(unknown, 0, columns), 1)
-    return PowerLaws.around_roughest(frequencies, eta, np.where(unknown, np.inf, mixed).T)
+    return PowerLaws.around_roughest(distinct, eta, np.where(unknown, np.inf, mixed).T)
 
 
 def _exponent(laws: PowerLaws) -> float:

@@ -87,8 +87,12 @@ class PowerLaws:
         windows = _Windows(self)
         found = windows.solve(windows.start(exponent), 1)
         # A step fits anywhere between two samples, and the middle errs least.
-        middle = np.column_stack([windows.neighbours(found).mean(axis=1), found[:, 1]])
-        as_good = windows.share(middle, _REFINE) < 1.01 * windows.share(found, _REFINE) + 1e-9
+        below, above = (np.column_stack([g, found[:, 1]]) for g in windows.middles(found).T)
+        lower = windows.share(below, _REFINE) < windows.share(above, _REFINE)
+        middle = np.where(lower[:, None], below, above)
+        # A step gains a little by fading out a sample, which says nothing about its place.
+        slack = 1.01 if exponent else 2.0
+        as_good = windows.share(middle, _REFINE) < slack * windows.share(found, _REFINE) + 1e-9
         place = np.where(windows.pinned, 0, np.where(as_good, middle[:, 0], found[:, 0]))
         return windows.origin + windows.step * place, windows.fits(found)
 
@@ -127,10 +131,12 @@ class _Windows:
     def start(self, exponent: float) -> Reals:
         return np.column_stack([self.search(exponent)[0], np.full(len(self._u), exponent)])
 
-    def neighbours(self, trial: Reals) -> Reals:
-        """Return the frequencies on each side of g."""
-        after = np.clip(np.sum(self._u < trial[:, :1], axis=1, keepdims=True), 1, _WIDTH - 1)
-        return np.take_along_axis(self._u, after + np.array([-1, 0]), axis=1)
+    def middles(self, trial: Reals) -> Reals:
+        """Return the middle of the step on each side of the frequency that is nearest to g."""
+        nearest = np.clip(np.abs(self._u - trial[:, :1]).argmin(axis=1), 1, _WIDTH - 2)
+        three = np.take_along_axis(self._u, nearest[:, None] + np.array([-1, 0, 1]), axis=1)
+        middles: Reals = (three[:, :-1] + three[:, 1:]) / 2
+        return middles
 
     def solve(self, start: Reals, free: int) -> Reals:
         """Return each point's best (g, α), of which the first `free` may move."""

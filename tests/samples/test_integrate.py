@@ -312,3 +312,42 @@ def test_split_is_the_mean_of_its_gaussian_process(period):
         misfit = (y.conj() @ np.linalg.solve(samples, y)).real
         surprises.append(21 * np.log(misfit) + np.linalg.slogdet(samples)[1])
     assert split.surprise == pytest.approx(surprises)
+
+
+@pytest.mark.parametrize(("method", "tolerance"), [("simpson", 1e-5), ("gauss", 1e-6)])
+@pytest.mark.parametrize("point", [0, 11, 16])
+def test_a_sample_on_the_singularity_keeps_the_order(method, tolerance, point):
+    nodes = np.polynomial.legendre.leggauss(33)[0]
+    x = np.linspace(-1, 1, 33) if method == "simpson" else nodes
+    plan, residue = mres.Plan(mres.Interval(x, (-1, 1)), x, Power(-0.5), method), np.exp(x + 1j)
+    values = np.where(x == x[point], np.inf, residue * (x[point] - x + 1e-300j) ** -0.5)
+    want = plan.transform(residue, x[point]).value
+    assert plan.integrate(values, x[point]).value == pytest.approx(want, rel=tolerance)
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+@pytest.mark.parametrize("form", [Step(), Power(0.5), Custom(lambda z, g: np.sqrt(z - g))])
+def test_a_bounded_form_on_a_flat_level_does_not_diverge(form, method):
+    theta, omega, flat = midpoints(24), np.array([0.5, 1, 2]), np.ones(24)
+    values = form(omega[:, None], flat) * (1 + np.cos(theta))
+    got = mres.integrate(values, omega, grid=mres.Loop(theta), level=flat, form=form, method=method)
+    assert np.all(np.abs(got.value - TURN * form(omega, 1)) <= got.error + 1e-12)
+    assert got.error.max() < 1e-3
+
+
+def test_the_imaginary_part_of_a_sharp_pole_warns():
+    theta = midpoints(48)
+    with pytest.warns(mres.AccuracyWarning, match="delta function"):
+        integrate_pole(theta, values=np.zeros((len(OMEGA), 48)))
+
+
+@pytest.mark.parametrize("count", range(6, 13))
+def test_the_error_is_not_far_too_small_on_a_short_interval(count):
+    x, omega = np.linspace(0, 1, count), np.linspace(0.0113, 0.987, 101)
+    values = np.exp(2 * x) * np.log(omega[:, None] - x + 0j) + x**2
+    got = mres.integrate(values, omega, grid=mres.Interval(x, (0, 1)), level=x, form=Log())
+    # The same integral along a path that passes below the singularity.
+    t, weights = np.polynomial.legendre.leggauss(100)
+    path, slope = (1 + t) / 2 - 0.2j * (1 - t**2), 0.5 + 0.4j * t
+    want = (np.exp(2 * path) * np.log(omega[:, None] - path)) @ (slope * weights) + 1 / 3
+    assert np.all(np.abs(got.value - want) < 3 * got.error)

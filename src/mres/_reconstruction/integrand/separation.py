@@ -134,7 +134,8 @@ class Separator:
 def differences(x: Reals, period: float | None, order: int) -> Reals:
     """Return the matrix of all differences of this order, or of the highest that fits."""
     count = len(x)
-    order = min(order, count - 1 if period else count // 2)
+    # Polynomials of lower degree go unpenalised. Two of them must not fit every set of samples.
+    order = min(order, count - 1 if period else (count - 1) // 2)
     index = np.arange(count if period else count - order)[:, None] + np.arange(order + 1)
     weights = difference_weights(x[index % count] + index // count * (period or 0.0))
     matrix = np.zeros((len(index), count))

@@ -6,7 +6,7 @@ import numpy as np
 
 from mres._density.density import level_scale
 from mres._forms.base import Form
-from mres._forms.powers import Delta
+from mres._forms.powers import Delta, Power
 from mres._grids.line import Line
 from mres._parallel.threads import blocks
 from mres._rules.line.cells import CellRule
@@ -64,6 +64,11 @@ class LineRule:
                 "weight. Give the weight to mres.transform, or sample it at eta > 0."
             )
         if not np.iscomplexobj(values) and all(rule._is_real_at_samples(z) for rule in sets):
+            if not values.any() and any(rule._hides_a_delta(z) for rule in sets):
+                warn(
+                    "Every sample is zero. The imaginary part of a pole at eta = 0 is a delta "
+                    "function, which samples miss. Give the real part, or sample it at eta > 0."
+                )
             values = values + 0j
         singular = np.any([rule._is_singular(z) for rule in sets], axis=0)
         nodes = np.any([rule._is_singular(np.zeros(1)) & rule._form.even for rule in sets], axis=0)
@@ -77,6 +82,9 @@ class LineRule:
         estimates = []
         for samples in self._grid.collect("values", values):
             unknown = singular | np.isinf(samples)
+            # On a flat level every sample is singular at once, but a bounded form cannot diverge.
+            if (flat := singular.all(axis=1)).any() and all(rule._is_bounded() for rule in sets):
+                unknown[flat] = np.isinf(samples[flat])
             best = integrate_samples([rule._best for rule in sets], samples, unknown, z)
             if self._rule is self._best:
                 _check_fit(best)
@@ -114,6 +122,13 @@ class LineRule:
         for row in np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)):
             kept = known[row]
             residues[row] = np.interp(x, x[kept], residues[row, kept], period=self._grid.period)
+            # A straight line across the singularity would cost these rules their order.
+            if self._method in ("simpson", "gauss") and (kept | unknown[row]).all():
+                from mres._reconstruction.line.gaps import fill_gaps
+
+                for part in (residues[row].real, residues[row].imag):
+                    if (filled := fill_gaps(self._grid, x, part, kept)) is not None:
+                        part[:] = filled
         return residues
 
     def _each(self, residues: Complexes, z: Complexes) -> Complexes:
@@ -139,6 +154,15 @@ class LineRule:
         form = self._form(low + 0.4321 * (high - low), [low, high])
         both_sides = low < high and np.all(np.abs(form.imag) <= 1e-100 * np.abs(form.real))
         return self._form.real or bool(both_sides and not z.imag.any())
+
+    def _hides_a_delta(self, z: Complexes) -> bool:
+        """Whether a pole lies between the samples at one of these real frequencies."""
+        inside = (self._level.min() < z.real) & (z.real < self._level.max())
+        return isinstance(self._form, Power) and self._form.alpha < 0 and bool(inside.any())
+
+    def _is_bounded(self) -> bool:
+        """Whether the form is finite on its own singularity, as a step or a square root is."""
+        return bool(np.isfinite(self._form(1.0, [1.0])).all())
 
 
 def _beside(value: Complexes, best: Estimate) -> Estimate:

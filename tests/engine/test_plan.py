@@ -1,5 +1,6 @@
 """The laws that hold for any plan on a line, and its refusals."""
 
+import cmath
 import pickle
 
 import numpy as np
@@ -139,6 +140,10 @@ NAN_AT_3 = np.where(np.arange(32) == 3, np.nan, 1)
         (lambda: mres.Plan(mres.Loop(THETA), THETA, Pole), "instance"),
         (lambda: mres.Plan(mres.Loop(THETA), 1j * THETA, Pole()), "must be real"),
         (lambda: mres.Plan(mres.Loop(THETA), THETA[1:], Pole()), "one level for each sample"),
+        (lambda: plan(form=mres.forms.Custom(lambda z, g: cmath.sqrt(z - g))), "numpy.vectorize"),
+        (lambda: plan(form=mres.forms.Custom(lambda z, g: z if g > 0 else g)), "numpy.vectorize"),
+        (lambda: mres.forms.Power([1, 2]), "alpha must be one number"),
+        (lambda: mres.Loop(THETA, [TAU, TAU]), "period must be one number"),
         (lambda: mres.Loop([0, 2, 4]), "too few"),
         (lambda: mres.Loop(THETA[:8]), "only part of the circle"),
         (lambda: mres.Loop(THETA[:24]), "only part of the circle"),

@@ -42,7 +42,7 @@ class Custom(Form):
     def even(self) -> bool:  # type: ignore[override]
         z, level = np.array([0.31 + 0.17j, 1.3 + 0.4j, -2.9 + 1j]), np.array([0.23, 1.7, 3.1])
         with np.errstate(all="ignore"):
-            plus, minus = np.asarray(self.function(z, level)), np.asarray(self.function(z, -level))
+            plus, minus = self._call(z, level), self._call(z, -level)
         return bool(plus.any() and np.allclose(plus, minus, rtol=1e-12, atol=0))
 
     def evaluate(self, z: Numbers, level: Reals, offset: Reals) -> Complexes:
@@ -61,7 +61,13 @@ class Custom(Form):
         return value
 
     def _call(self, z: Numbers, level: Reals) -> Complexes:
-        return np.broadcast_to(np.asarray(self.function(z, level), dtype=complex), z.shape)
+        try:
+            return np.broadcast_to(np.asarray(self.function(z, level), dtype=complex), z.shape)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"The Custom function failed on arrays of complex z and real g: {error}. Write it "
+                "with NumPy's functions, or wrap it in numpy.vectorize."
+            ) from error
 
     def precision(self, z: Complexes, low: float, high: float) -> float:
         """Check at a few frequencies that the function is smooth wherever it is taken to be."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from mres._forms.base import UNIT_NODES, UNIT_WEIGHTS, Form, shifted
 from mres._kernels.legendre import MOMENTS_TO_WEIGHTS, ORDER
-from mres._support.arrays import Complexes, Numbers, Reals, reals
+from mres._support.arrays import Complexes, Numbers, Reals, one_real
 
 
 class Power(Form):
@@ -24,7 +24,7 @@ class Power(Form):
     """
 
     def __init__(self, alpha: float) -> None:
-        self.alpha = float(reals("alpha", alpha))
+        self.alpha = one_real("alpha", alpha)
 
     def evaluate(self, z: Numbers, level: Reals, offset: Reals) -> Complexes:
         return _power(shifted(z, offset), self.alpha)

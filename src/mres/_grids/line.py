@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mres._support.arrays import Indices, Numbers, Reals, reals
+from mres._support.arrays import Indices, Numbers, Reals, one_real, reals
 
 Sampling = Literal["midpoint", "endpoint"]
 
@@ -112,7 +112,7 @@ class Loop(Line):
         self, theta: ArrayLike, period: float = 2 * np.pi, *, sampling: Sampling = "midpoint"
     ) -> None:
         given = _coordinates("theta", theta)
-        self.period = period = float(reals("period", period))
+        self.period = period = one_real("period", period)
         if period <= 0:
             raise ValueError(f"period is {period:g}. Give the positive length of the loop.")
         start = given.min()

@@ -50,14 +50,20 @@ def reals(name: str, value: ArrayLike) -> Reals:
     return array.real
 
 
-def non_negative(name: str, value: float) -> float:
-    """Return `value` as one finite float that is at least zero."""
+def one_real(name: str, value: float) -> float:
+    """Return `value` as one finite float."""
     array = reals(name, value)
     if array.ndim:
         raise ValueError(f"{name} must be one number, not an array. Make one call for each value.")
-    if array < 0:
-        raise ValueError(f"{name} is {float(array):g}, but cannot be negative. Use {name} >= 0.")
     return float(array)
+
+
+def non_negative(name: str, value: float) -> float:
+    """Return `value` as one finite float that is at least zero."""
+    number = one_real(name, value)
+    if number < 0:
+        raise ValueError(f"{name} is {number:g}, but cannot be negative. Use {name} >= 0.")
+    return number
 
 
 def frequencies(omega: ArrayLike, eta: float, name: str = "omega") -> tuple[Numbers, Complexes]:

@@ -5,6 +5,7 @@ import pickle
 import gftool
 import numpy as np
 import pytest
+from scipy.spatial import Delaunay
 from zone_truth import TAU, assert_honest, box, cubic, l1, sphere
 
 import mres
@@ -127,6 +128,16 @@ def test_a_linear_level_on_a_mesh_is_exact(dimension):
     for method in ("mres", "high-order"):
         got = mres.transform(x, omega, grid=mesh, level=x, form=Pole(), method=method)
         np.testing.assert_allclose(got.value, omega * logarithm - 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["high-order", "mres"])
+@pytest.mark.parametrize(("dimension", "n"), [(2, 11), (3, 6)])
+def test_an_energy_on_a_plane_of_a_mesh_gives_the_limit(dimension, n, method):
+    axis = np.linspace(0, 1, n)
+    points = np.stack(np.meshgrid(*[axis] * dimension, indexing="ij"), -1).reshape(-1, dimension)
+    mesh = mres.Mesh(points, Delaunay(points).simplices)
+    got = mres.transform(1, axis[1:-1], grid=mesh, level=points[:, 0], form=Delta(), method=method)
+    np.testing.assert_allclose(got.value, 1, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("dimension", "n", "gain"), [(2, 14, 30), (3, 8, 20)])

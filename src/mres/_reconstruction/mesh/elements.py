@@ -26,6 +26,8 @@ _SIMPLICES, _FEWEST_CUTS, _MOST_CUTS = 500_000, 3, 32
 _DOUBT = 0.1
 # Empirical: a magnitude is reconstructed through its square if that is so many times smoother.
 _SQUARE_GAIN = 1.5
+# Empirical: the fits bend a linear function by less than this share of its range on a simplex.
+_NOISE = 1e-6
 
 
 def mesh_models(mesh: Mesh, level: Reals, *, refined: bool, even: bool) -> Iterator[Model]:
@@ -129,8 +131,13 @@ class MeshRefinement(_Blocks):
         """Return the reconstruction as [block, vertex, cell]."""
         # Without its offset a constant is zero, and stays exactly constant.
         own = values - values[0]
-        rises = self._rises(own).reshape(len(self._points), -1, self._points.shape[2])
-        fine: Reals = self._cut.shapes @ np.hstack([own[self._points], rises]) + values[0]
+        rises, corners = self._rises(own), own[self._points]
+        # Noise in a linear level would open slits in the density at the levels of shared faces.
+        bends = np.ptp(rises - corners[:, None], axis=2).max(axis=1)
+        straight = bends < _NOISE * np.ptp(corners, axis=1)
+        rises = np.where(straight[:, None, None], corners[:, None], rises)
+        nodes = np.hstack([corners, rises.reshape(len(corners), -1, corners.shape[2])])
+        fine: Reals = self._cut.shapes @ nodes + values[0]
         return fine
 
     def _shifted(self, fine: Reals) -> Reals:

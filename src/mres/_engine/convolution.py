@@ -8,7 +8,7 @@ from mres._kernels import correlation
 from mres._parallel.threads import blocks, map_threads
 from mres._reconstruction.line.tabulation import Tabulation
 from mres._support.arrays import Complexes, Reals
-from mres._support.estimate import Estimate
+from mres._support.estimate import Estimate, joined
 
 _RULE = np.array([correlation.NODES, correlation.WEIGHTS])
 _POINTS_PER_TASK, _SHIFTS_PER_TASK = 512, 100
@@ -60,4 +60,4 @@ def smear(function: Callable[[Complexes], Estimate], centres: Reals, width: floa
         return Estimate(np.sum(weights * value[nodes], 1), np.sum(abs(weights) * error[nodes], 1))
 
     parts = map_threads(block, blocks(len(centres), _POINTS_PER_TASK))
-    return Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+    return joined(parts)

@@ -15,7 +15,7 @@ from mres._parallel.threads import blocks
 from mres._results.spectrum import Spectrum
 from mres._rules.line.methods import LineRule
 from mres._support.arrays import Complexes, Numbers, frequencies, numbers, reals
-from mres._support.estimate import Estimate, complex_from_columns
+from mres._support.estimate import Estimate, complex_from_columns, joined
 
 # `integrate` works on parts of at most this many frequencies, and about this many samples.
 _PART_FREQUENCIES, _PART_SAMPLES = 4096, 1 << 24
@@ -143,7 +143,7 @@ class Plan:
             size = min(_PART_FREQUENCIES, _PART_SAMPLES // math.prod(shape))
             task = partial(_integrate_part, rule, columns, z)
             parts = map_parts(task, [(p.start, p.stop) for p in blocks(len(z), size)], executor)
-            estimate = Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+            estimate = joined(parts)
         real = not np.iscomplexobj(samples) and (self.form.real or not estimate.value.imag.any())
         forms = ", ".join(repr(plan.form) for plan in (self, *others))
         return self._spectrum(estimate, omega, eta, batch, real, forms)

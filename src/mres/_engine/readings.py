@@ -11,7 +11,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from mres._density.density import level_scale
 from mres._density.line import Branches
 from mres._engine.dispatch import Grid
 from mres._engine.plan import Plan
@@ -20,13 +19,12 @@ from mres._grids.line import Line
 from mres._reconstruction.line.choice import Reconstructor
 from mres._reconstruction.line.piecewise import Piecewise
 from mres._reconstruction.line.schemes import Curve
+from mres._rules.line.product import FACTOR, LEVEL, check_resolved
 from mres._support.arrays import Complexes, Reals, from_parts
-from mres._support.estimate import Estimate, distance, total
+from mres._support.estimate import Estimate, against_rivals, beside, total
 
 Case = TypeVar("Case")
 
-# Empirical: the largest distance to a rival's result, times this, covers the true error.
-_SAFETY = 2.0
 # Empirical: the share of the aliased part that reaches an integral.
 _ALIASING = 0.5
 
@@ -70,8 +68,9 @@ def readings(
     cut = partial(Branches, closed=grid.period is not None, even=form.even, squared=curve.squared)
     curves = [curve, *parts]
     numbers = range(1 + max(len(part.rivals) for part in curves))
-    if len(numbers) > 1:  # A plan warns if the grid is too coarse.
-        Plan(grid, level, form).transform(1, 1j * level_scale(level), factors=factors)
+    check_resolved(grid, LEVEL, curve)
+    for part in parts:
+        check_resolved(grid, FACTOR, part)
     size, aliased = np.prod(sizes), sum(_aliased(part, grid) for part in curves)
     residues = [[part.variant(n) for part in parts] for n in numbers]
     if extra is not None:
@@ -106,13 +105,8 @@ def judged(
 
     The error of a low-order method is its distance from the high-order result, plus that one's.
     """
-    (value, error), *rivals = map(solve, cases("high-order"))
-    if rivals:
-        error = error + _SAFETY * np.max([distance(value, rival.value) for rival in rivals], axis=0)
-    if method == "high-order":
-        return Estimate(value, error)
-    coarse = solve(cases(method)[0]).value
-    return Estimate(coarse, error + distance(coarse, value))
+    best = against_rivals([solve(case) for case in cases("high-order")])
+    return best if method == "high-order" else beside(solve(cases(method)[0]).value, best)
 
 
 def _by_plan(plan: Plan, factors: Sequence[Reals], extra: Reals | None, z: Complexes) -> Estimate:

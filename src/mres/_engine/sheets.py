@@ -13,9 +13,9 @@ from mres._reconstruction.zone.elements import OnSheet, ZoneRefinement, zone_mod
 from mres._reconstruction.zone.sheets import Sheets, reconstruct_sheets
 from mres._rules.point_sum import PointSum
 from mres._rules.simplices.linear import integral, with_rivals
-from mres._rules.simplices.methods import beside, check_method
+from mres._rules.simplices.methods import check_method
 from mres._support.arrays import Complexes, Indices, Reals
-from mres._support.estimate import Estimate, total
+from mres._support.estimate import Estimate, beside, joined, total
 
 _FREQUENCIES_PER_PART = 1 << 17
 # Levels that agree to this share of the largest are one flat level.
@@ -54,7 +54,7 @@ def sum_over_sheets(
     sums = [
         total(parts[first : first + len(groups)]) for first in range(0, len(parts), len(groups))
     ]
-    return Estimate(*(np.concatenate(arrays) for arrays in zip(*sums, strict=True)))
+    return joined(sums)
 
 
 def _group_sum(

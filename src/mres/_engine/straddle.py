@@ -11,7 +11,7 @@ from mres._reconstruction.zone.sheets import Sheets
 from mres._rules.simplices.methods import check_method
 from mres._rules.simplices.straddle import StraddleRule
 from mres._support.arrays import Complexes, Reals
-from mres._support.estimate import Estimate
+from mres._support.estimate import Estimate, joined
 
 # A part holds as many steps as give about this many pairs of sheets, and at least two.
 _PAIRS_PER_PART = 8
@@ -43,7 +43,7 @@ def sum_over_pairs(
     size = max(2, _PAIRS_PER_PART // len(sheets.samples) ** 2)
     items = [np.arange(part.start, part.stop) for part in blocks(len(steps), size)]
     parts = map_parts(task, items, executor)
-    return Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+    return joined(parts)
 
 
 def _some_steps(

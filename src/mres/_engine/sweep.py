@@ -1,6 +1,5 @@
 """One spectrum for each value of a parameter."""
 
-import json
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from mres._parallel.executors import Executor, map_parts
+from mres._results.header import TEXT_FIELDS, describe, from_json, to_json
 from mres._results.spectrum import Spectrum, leading_axes
 from mres._support.arrays import Numbers
-
-_LABELS = ("name", "axis", "unit", "value_unit")
 
 
 def sweep(
@@ -51,17 +49,17 @@ def sweep(
                 f"The spectra for values[0] and values[{number}] differ in frequencies or shape. "
                 "Compute all of them at the same frequencies."
             )
-    described = json.loads(str(description))
-    if name in described["axes"]:
+    header = from_json(str(description))
+    if name in header["axes"]:
         raise ValueError(f"The spectra already have an axis {name!r}. Choose another name.")
-    settings = [json.loads(str(part[3]))["settings"] for part in parts]
+    settings = [from_json(str(part[3]))["settings"] for part in parts]
     return Spectrum(
         omega,
         np.stack([part[1] for part in parts]),
         np.stack([part[2] for part in parts]),
-        **{label: described[label] for label in _LABELS},
+        **{label: header[label] for label in TEXT_FIELDS},
         settings={k: v for k, v in settings[0].items() if all(s.get(k) == v for s in settings)},
-        coordinates={name: _labels(values), **dict(zip(described["axes"], labels, strict=True))},
+        coordinates={name: _labels(values), **dict(zip(header["axes"], labels, strict=True))},
     )
 
 
@@ -71,9 +69,7 @@ def _as_arrays(function: Callable[[Any], Spectrum], value: Any) -> tuple[Numbers
     if not isinstance(spectrum, Spectrum):
         raise ValueError(f"function returns a {type(spectrum).__name__}. Return the Spectrum.")
     axes = leading_axes(spectrum)
-    description = {label: getattr(spectrum, label) for label in _LABELS}
-    description |= {"settings": dict(spectrum.settings), "axes": list(axes)}
-    text = np.array(json.dumps(description, default=lambda array: np.asarray(array).tolist()))
+    text = np.array(to_json(describe(spectrum) | {"axes": list(axes)}))
     return spectrum.omega, spectrum.value, spectrum.error, text, *axes.values()
 
 

@@ -5,7 +5,6 @@ import pickle
 import re
 import sys
 import types
-import zipfile
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ import numpy as np
 
 from mres._parallel.workers import Outcome, Task
 from mres._support.estimate import Estimate
-from mres._support.files import atomic
+from mres._support.files import atomic, read_arrays
 
 PATTERN = "part-*.npz"
 _FORMAT_VERSION = 1
@@ -31,10 +30,10 @@ class Checkpoint:
     def load(self, item: Any) -> Outcome | None:
         """Return the item's outcome, or None if it is missing or damaged and must be computed."""
         try:
-            with self._path(item).open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                arrays = [stored[f"arr_{i}"] for i in range(stored["count"])]
-                kind, warnings = str(stored["kind"]), stored["warnings"].tolist()
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            stored = read_arrays(self._path(item))
+            arrays = [stored[f"arr_{i}"] for i in range(stored["count"])]
+            kind, warnings = str(stored["kind"]), stored["warnings"].tolist()
+        except (OSError, ValueError, KeyError):
             return None
         if kind == "ndarray":
             return Outcome(arrays[0], warnings)

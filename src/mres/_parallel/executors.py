@@ -9,13 +9,11 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
-import numpy as np
-
 from mres._parallel.progress import with_bar
 from mres._parallel.threads import blocks
 from mres._parallel.workers import Outcome, Pool, finished
 from mres._support.arrays import Complexes
-from mres._support.estimate import Estimate
+from mres._support.estimate import Estimate, joined
 from mres._support.warn import warn
 
 Item = TypeVar("Item")
@@ -94,4 +92,4 @@ def map_frequencies(
     parts = map_parts(task, [z[part] for part in blocks(len(z), size)], executor)
     if len(parts) == 1:
         return parts[0]
-    return Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+    return joined(parts)

@@ -16,13 +16,11 @@ from mres._grids.line import Loop
 from mres._parallel.executors import Executor
 from mres._results.spectrum import Spectrum
 from mres._support.arrays import Indices, Numbers, Reals, numbers, position, reals
-from mres._support.estimate import Estimate, distance, total
+from mres._support.estimate import RIVAL_SAFETY, Estimate, distance, total
 from mres._support.warn import warn
 
 Response = TypeVar("Response", bound=Callable[..., Spectrum])
 
-# Empirical: the distance to the response of a rival surface, times this, covers the true error.
-_SAFETY = 2.0
 # An error above this share of the response, at most frequencies, deserves a warning.
 _TOO_UNCERTAIN = 0.25
 
@@ -155,7 +153,7 @@ def with_band_error(response: Response) -> Response:
         else:
             rival = response(surface._rival, *arguments, **options)
             spread = distance(spectrum.value.ravel(), rival.value.ravel())
-        spread = _SAFETY * spread.reshape(spectrum.error.shape)
+        spread = RIVAL_SAFETY * spread.reshape(spectrum.error.shape)
         if 2 * np.sum(spread > _TOO_UNCERTAIN * np.abs(spectrum.value)) > spread.size:
             warn(
                 "The k-grid leaves this response very uncertain, as it does where bands touch on "

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from mres._grids.zone import Zone
 from mres._reconstruction.zone.periodic import leave_one_out
 from mres._reconstruction.zone.sheets import Sheets, reconstruct_sheets
-from mres._support.arrays import Reals, reals
+from mres._support.arrays import Reals, one_real, reals
 from mres._support.warn import warn
 
 
@@ -59,7 +59,7 @@ class Bands:
         self.zone = Zone(self.energies.shape[:-1], reciprocal, shift)
         _check_layout(self.energies)
         self.reciprocal, self.shift = self.zone.reciprocal, self.zone.shift
-        self.fermi_energy = None if fermi_energy is None else _one_number(fermi_energy)
+        self.fermi_energy = None if fermi_energy is None else one_real("fermi_energy", fermi_energy)
         self.unit = unit
         self.scalars: Reals | None = None
         if scalars is not None:
@@ -127,10 +127,3 @@ def _check_layout(energies: Reals) -> None:
             f"energies has shape {energies.shape}, so it is read as {count} bands, but its last "
             "axis looks like one of the grid. For a single band, pass energies[..., None]."
         )
-
-
-def _one_number(fermi_energy: float) -> float:
-    value = reals("fermi_energy", fermi_energy)
-    if value.ndim:
-        raise ValueError(f"fermi_energy has shape {value.shape}. Give one number.")
-    return float(value)

@@ -9,7 +9,7 @@ import numpy as np
 from mres._grids.line import Loop
 from mres._grids.mesh import Mesh
 from mres._parallel.threads import map_threads
-from mres._physics.bands.bands import Bands
+from mres._physics.bands.bands import Bands, checked
 from mres._physics.bands.cell import bands_without_thin_axes
 from mres._physics.bands.surface_gap import Gap, GapOnBand, gap_on_bands
 from mres._physics.surface import FermiSurface, Pocket
@@ -17,7 +17,7 @@ from mres._reconstruction.level_set.isosurface import isosurface
 from mres._reconstruction.level_set.near_level import near_level
 from mres._reconstruction.level_set.orbits import SaddleError, orbits
 from mres._reconstruction.zone.sheets import Sheets
-from mres._support.arrays import Numbers, Reals, reals
+from mres._support.arrays import Numbers, Reals, one_real
 from mres._support.limits import check_size
 from mres._support.warn import warn
 
@@ -112,12 +112,7 @@ def fermi_surface(
     >>> round(surface.fermi_dos, 7)
     0.1419108
     """
-    if not isinstance(bands, Bands):
-        raise ValueError(
-            f"bands is a {type(bands).__name__}. Give mres.Bands, or model.bands(shape) for a "
-            "tight-binding model."
-        )
-    level = _level(bands, fermi_energy)
+    level = _level(checked(bands), fermi_energy)
     gap_on_band = gap_on_bands(bands, gap, level)
     if 1 in bands.zone.shape:
         bands, gap_on_band = _without_thin_axes(bands, gap_on_band)
@@ -151,10 +146,7 @@ def _level(bands: Bands, fermi_energy: float | None) -> float:
             "The bands have no Fermi energy. Give fermi_energy; mres.fermi_level finds it for a "
             "filling."
         )
-    level = reals("fermi_energy", given)
-    if level.ndim:
-        raise ValueError("fermi_energy must be one number. Make one call for each value.")
-    return float(level)
+    return one_real("fermi_energy", given)
 
 
 def _without_thin_axes(bands: Bands, gap: GapOnBand) -> tuple[Bands, GapOnBand]:

@@ -12,7 +12,7 @@ from mres._grids.zone import Zone
 from mres._parallel.executors import Executor
 from mres._physics.bands.bands import Bands, checked
 from mres._results.spectrum import Spectrum
-from mres._support.arrays import Reals, frequencies, reals
+from mres._support.arrays import Reals, frequencies, one_real, reals
 
 ElementFunction: TypeAlias = Callable[[Reals, Reals], ArrayLike]
 
@@ -103,10 +103,7 @@ def _chemical_potential(mu: float | None, bands: Bands) -> float:
                 "These bands have no Fermi energy. Give mu, or find it with mres.fermi_level."
             )
         return bands.fermi_energy
-    level = reals("mu", mu)
-    if level.ndim:
-        raise ValueError("mu must be one number, not an array. Make one call for each value.")
-    return float(level)
+    return one_real("mu", mu)
 
 
 def _residue(

@@ -18,7 +18,7 @@ from mres._physics.pairing.overlaps import Overlaps
 from mres._physics.pairing.patches import Patches, patches_of, refined
 from mres._physics.surface import FermiSurface
 from mres._support.arrays import Complexes, Indices, Numbers, Reals
-from mres._support.estimate import distance
+from mres._support.estimate import RIVAL_SAFETY, distance
 from mres._support.warn import warn
 
 # A gap that misses its equation by less than the first share of its size solves it, up to the
@@ -26,8 +26,6 @@ from mres._support.warn import warn
 _CONSISTENT, _EXACT = 1e-3, 1e-9
 # A pocket whose least gap is below this share of its largest counts as nodal.
 _NEARLY_NODAL = 0.25
-# Empirical: the largest distance to a rival's result, times this, covers the true error.
-_SAFETY = 2.0
 # Empirical: the relative error of the engine's quadrature stays below this.
 _PRECISION = 1e-10
 
@@ -193,4 +191,4 @@ class PhaseProblem:
                 other = rival.terms(z, rival.moments(z), vectors).sum(axis=0)
             spread = np.maximum(spread, distance(terms.sum(axis=0), other))
         rounding = _PRECISION * np.abs(terms).sum(axis=0)
-        return np.array([_SAFETY * spread, rounding + self.best.own_error(z, vectors)])
+        return np.array([RIVAL_SAFETY * spread, rounding + self.best.own_error(z, vectors)])

@@ -12,7 +12,7 @@ from mres._physics.pairing.patches import Patches
 from mres._physics.pairing.phase import PhaseEquations, PhaseProblem
 from mres._physics.surface import FermiSurface, average, real_gap
 from mres._support.arrays import Complexes, Reals
-from mres._support.estimate import Estimate, distance, limit_from_above
+from mres._support.estimate import Estimate, beside, limit_from_above
 from mres._support.warn import warn
 
 # A part of a sweep holds about this many moments, and a block of solves this many entries.
@@ -50,8 +50,7 @@ def full_response(
     value, error = map_frequencies(task, z, executor, size)
     if method == "high-order":
         return Estimate(value, error)
-    reference = full_response(problem, z, "high-order", executor)
-    return Estimate(value, distance(value, reference.value) + reference.error)
+    return beside(value, full_response(problem, z, "high-order", executor))
 
 
 def _screen(

@@ -14,7 +14,7 @@ from mres._rules.line.model import Model, best_model, distinct_count, take_parts
 from mres._rules.line.product import ProductRule
 from mres._rules.line.windows import Window
 from mres._support.arrays import Complexes, Indices, Mask, Reals
-from mres._support.estimate import Estimate, limit_from_above
+from mres._support.estimate import Estimate, joined, limit_from_above
 
 # The model is chosen on this many frequencies.
 _PROBES = 8
@@ -84,7 +84,7 @@ class Fit:
             return Estimate(value, error)
 
         parts = map_threads(block, blocks(len(z), _FREQUENCIES_AT_ONCE))
-        value, error = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        value, error = joined(parts)
         value.view(float)[...] *= np.repeat(self._size, 2)
         return Estimate(value, error * np.where(np.isfinite(error), self._size, 1))
 

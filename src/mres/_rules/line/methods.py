@@ -12,7 +12,7 @@ from mres._parallel.threads import blocks
 from mres._rules.line.cells import CellRule
 from mres._rules.line.product import ProductRule
 from mres._support.arrays import Complexes, Mask, Numbers, Reals
-from mres._support.estimate import Estimate, complex_from_columns, distance, total
+from mres._support.estimate import Estimate, beside, complex_from_columns, total
 from mres._support.warn import warn
 
 METHODS = ("high-order", "mres", "riemann", "trapezoid", "simpson", "gauss")
@@ -46,7 +46,7 @@ class LineRule:
         best = self._best.transform(residue, z, factors)
         if self._rule is self._best:
             return best
-        return _beside(self._rule.transform(residue, z, factors).value, best)
+        return beside(self._rule.transform(residue, z, factors).value, best)
 
     def weights(self, z: Complexes) -> Complexes:
         return self._rule.weights(z)
@@ -89,7 +89,7 @@ class LineRule:
             if self._rule is self._best:
                 _check_fit(best)
             else:
-                best = _beside(self._weighted_sum(sets, samples, unknown, z), best)
+                best = beside(self._weighted_sum(sets, samples, unknown, z), best)
             estimates.append(best)
         return Estimate(*(np.column_stack(arrays) for arrays in zip(*estimates, strict=True)))
 
@@ -163,10 +163,6 @@ class LineRule:
     def _is_bounded(self) -> bool:
         """Whether the form is finite on its own singularity, as a step or a square root is."""
         return bool(np.isfinite(self._form(1.0, [1.0])).all())
-
-
-def _beside(value: Complexes, best: Estimate) -> Estimate:
-    return Estimate(value, distance(value, best.value) + best.error)
 
 
 def _check_fit(estimate: Estimate) -> None:

@@ -13,11 +13,11 @@ from mres._reconstruction.line.choice import Reconstructor
 from mres._reconstruction.line.piecewise import Piecewise
 from mres._reconstruction.line.schemes import Curve, Scheme
 from mres._support.arrays import Complexes, Reals
-from mres._support.estimate import Estimate, distance
+from mres._support.estimate import RIVAL_SAFETY, Estimate, distance
 from mres._support.warn import warn
 
-# Empirical: the largest distance to a rival's integral, times this, covers the true error.
-_SAFETY = 2.0
+# What a warning calls them.
+LEVEL, FACTOR = "level (the gap or band)", "residue (a weight or a vertex)"
 # Rivals that differ by this share of a function's size mean that the grid is too coarse.
 _TOO_UNCERTAIN = 0.05
 # Empirical: the width of that average which errs least, in units of the level's noise.
@@ -40,7 +40,7 @@ class ProductRule:
             self.samples = -self.samples
         self.reconstructor = Reconstructor(grid)
         self.level, self._level_scheme = self.reconstructor.curve(self.samples, magnitude=form.even)
-        self._check_resolved("level (the gap or band)", self.level)
+        check_resolved(self.grid, LEVEL, self.level)
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -91,14 +91,14 @@ class ProductRule:
             return Curve(Piecewise(np.array(self.grid.domain), values[None, :1].copy(), True))
         curve = self.scheme.curve(values)
         if self._given_scheme is None:
-            self._check_resolved("residue", curve)
+            check_resolved(self.grid, "residue", curve)
         return curve
 
     def _factor(self, samples: Reals) -> Curve:
         if self._given_scheme is not None or not np.ptp(samples):
             return self._residue(samples[:, None])
         curve, _ = self.reconstructor.curve(samples)
-        self._check_resolved("residue (a weight or a vertex)", curve)
+        check_resolved(self.grid, FACTOR, curve)
         return curve
 
     def _with_rivals(self, factors: list[Curve], z: Complexes) -> Estimate:
@@ -108,7 +108,7 @@ class ProductRule:
             variants = [factor.variant(number) for factor in factors]
             rival = self._apply(self.level.variant(number), variants, z)
             spread = np.maximum(spread, distance(value, rival.value))
-        return Estimate(value, rounding + _SAFETY * spread)
+        return Estimate(value, rounding + RIVAL_SAFETY * spread)
 
     def _expected(self, factors: list[Piecewise], z: Complexes) -> Estimate:
         """Return the integral, averaged over what noise leaves open of the level.
@@ -133,18 +133,20 @@ class ProductRule:
     def _column_blocks(self, count: int) -> list[slice]:
         return blocks(count, _SAMPLES_AT_ONCE // len(self.samples))
 
-    def _check_resolved(self, name: str, curve: Curve) -> None:
-        if not curve.rivals:
-            return
-        points = self.grid.points
-        x = np.append(points, (points[:-1] + points[1:]) / 2)
-        best = curve.best(x)
-        share = max(np.abs(rival(x) - best).max() for rival in curve.rivals) / _sizes(best.ravel())
-        if share > _TOO_UNCERTAIN:
-            warn(
-                f"The grid is too coarse for the data: {len(points)} samples leave the {name} "
-                f"uncertain by {share:.0%}. Read the error estimate, or supply more samples."
-            )
+
+def check_resolved(grid: Line, name: str, curve: Curve) -> None:
+    """Warn if the rivals of a curve differ much from it."""
+    if not curve.rivals:
+        return
+    points = grid.points
+    x = np.append(points, (points[:-1] + points[1:]) / 2)
+    best = curve.best(x)
+    share = max(np.abs(rival(x) - best).max() for rival in curve.rivals) / _sizes(best.ravel())
+    if share > _TOO_UNCERTAIN:
+        warn(
+            f"The grid is too coarse for the data: {len(points)} samples leave the {name} "
+            f"uncertain by {share:.0%}. Read the error estimate, or supply more samples."
+        )
 
 
 def _sizes(values: Reals) -> Reals:

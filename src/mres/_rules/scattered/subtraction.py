@@ -21,7 +21,7 @@ from mres._parallel.threads import blocks, map_threads
 from mres._reconstruction.integrand.regression import Regression
 from mres._rules.scattered.ladder import descend, heights, mean_of
 from mres._support.arrays import Complexes, Mask, Numbers, Reals
-from mres._support.estimate import Estimate
+from mres._support.estimate import Estimate, joined
 
 # Independent estimates, whose scatter gives the standard error.
 REPLICATES = 16
@@ -167,7 +167,7 @@ class ScatteredRule:
             return descend(np.stack(sums, axis=1) * (REPLICATES / count))
 
         parts = map_threads(block, blocks(len(z), _BLOCK // count))
-        return Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+        return joined(parts)
 
 
 def _continued(residue: Numbers, known: Mask, points: Reals, omega: Reals) -> Numbers:

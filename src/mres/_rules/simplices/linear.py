@@ -10,7 +10,7 @@ from mres._forms.base import Form
 from mres._parallel.threads import blocks, map_threads
 from mres._reconstruction.elements import Model, Sampler
 from mres._support.arrays import Complexes, Reals, from_parts
-from mres._support.estimate import Estimate, distance
+from mres._support.estimate import Estimate, against_rivals
 
 # Empirical: the largest distance to a rival's integral, times this, covers the true error.
 _SAFETY = 1.5
@@ -75,10 +75,8 @@ def integral(
 
 
 def with_rivals(estimates: Sequence[Estimate]) -> Estimate:
-    """Return the first estimate, with its distance from the others added to its error."""
-    (value, error), *rivals = estimates
-    spread = np.max([distance(value, rival.value) for rival in rivals], axis=0)
-    return Estimate(value, error + _SAFETY * spread)
+    """Return the first estimate, with the error that the other models show."""
+    return against_rivals(estimates, _SAFETY)
 
 
 def scaled_by(value: Complexes | Reals, sizes: Reals) -> Complexes:

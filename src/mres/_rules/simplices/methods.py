@@ -16,7 +16,7 @@ from mres._rules.point_sum import PointSum
 from mres._rules.simplices.linear import SimplexRule, with_rivals
 from mres._rules.simplices.quotient import along_sweep, filled
 from mres._support.arrays import Complexes, Numbers, Reals
-from mres._support.estimate import Estimate, distance
+from mres._support.estimate import Estimate, beside
 
 METHODS = ("high-order", "mres", "riemann")
 
@@ -80,11 +80,6 @@ class CellsRule:
 
     def _transforms(self, residue: Reals, z: Complexes) -> list[Estimate]:
         return self._rule.transforms(residue.reshape(-1, *self._grid.shape), z)
-
-
-def beside(value: Complexes, better: Estimate) -> Estimate:
-    """Return a value, with the error that a better estimate shows."""
-    return Estimate(value, distance(value, better.value) + better.error)
 
 
 def _shares(grid: Zone | Mesh) -> Reals:

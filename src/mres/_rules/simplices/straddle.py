@@ -19,9 +19,8 @@ from mres._reconstruction.zone.pairs import PairModel, displaced, pair_models
 from mres._reconstruction.zone.sheets import Sheets, reconstruct_sheets
 from mres._rules.point_sum import PointSum
 from mres._rules.simplices.linear import scaled_by, with_rivals
-from mres._rules.simplices.methods import beside
 from mres._support.arrays import Complexes, Reals
-from mres._support.estimate import Estimate, total
+from mres._support.estimate import Estimate, beside, total
 
 # A level this near the threshold, as a share of the largest, lies on it.
 _ON_THRESHOLD = 1e-14

@@ -102,3 +102,22 @@ def test_a_negative_temperature_is_refused(probe):
 def test_a_normal_metal_has_no_amplitude_mode():
     with pytest.raises(ValueError, match="gap is zero everywhere"):
         mres.amplitude_susceptibility(mres.FermiSurface(THETA, 0), 1)
+
+
+@pytest.mark.parametrize("polarisation", [0, [0, np.pi / 8]])
+def test_a_plot_marks_modes_and_the_continuum_at_the_pumps_frequency(polarisation):
+    theta = np.arange(40) * 2 * np.pi / 40
+    # A gap of 1 with a Bardasis–Schrieffer mode at √2, which a pump reaches at half of that.
+    d_wave = np.sqrt(2) * np.cos(2 * theta)
+    interaction = 0.25 + np.outer(d_wave, d_wave) / (4 + np.pi / 4)
+    axes = mres.third_harmonic(
+        mres.FermiSurface(theta, 1),
+        np.linspace(0.05, 1.5, 20),
+        polarisation=polarisation,
+        interaction=interaction,
+        cutoff=np.sinh(4),
+    ).plot()
+    (mark,) = (line for line in axes.lines if line.get_label() == "sharp mode")
+    (band,) = (patch for patch in axes.patches if patch.get_gid() == "continuum")
+    assert mark.get_xdata()[0] == pytest.approx(np.sqrt(2) / 2)
+    assert band.get_x() == pytest.approx(1)

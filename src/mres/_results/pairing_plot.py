@@ -31,7 +31,7 @@ def mark_modes(ax: Axes, settings: Mapping[str, Any]) -> None:
         )
     area, named = float(np.max(settings["continuum"])), set()
     for mode in settings["modes"]:
-        is_dark = abs(mode["weight"]) < _DARK * area
+        is_dark = "weight" in mode and abs(mode["weight"]) < _DARK * area
         label = f"{'damped' if mode['width'] else 'sharp'} mode" + " (no weight)" * is_dark
         ax.axvline(
             mode["omega"],

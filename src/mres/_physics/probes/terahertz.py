@@ -86,8 +86,10 @@ def third_harmonic(
         for angle in angles.ravel()
     ]
     settings = {key: value for key, value in spectra[0].settings.items() if key != "vertex"}
-    if "modes" in settings:  # Their weights depend on the angle.
-        settings["modes"] = [{"omega": mode["omega"] / 2} for mode in settings["modes"]]
+    if "modes" in settings:  # On the pump's axis, and without weights, which depend on the angle.
+        halved = ("omega", "width")
+        settings["modes"] = [{key: mode[key] / 2 for key in halved} for mode in settings["modes"]]
+        settings["continuum"] = (np.array(settings["continuum"]) / 2).tolist()
     return Spectrum(
         omega,
         np.reshape([spectrum.value for spectrum in spectra], angles.shape + omega.shape),

@@ -52,7 +52,7 @@ def modes(
     if not surface.gap.any():
         raise ValueError("The gap is zero, so there are no modes. Solve for a gap below T_c first.")
     if vertex is None:
-        built_in = [] if surface.theta is None else ["A1g", "B1g", "B2g"]
+        built_in = ["A1g", "B1g", "B2g"]
         names = {name.casefold(): name for name in [*built_in, *surface.vertices]}.values()
         vertices = {name: vertex_samples(surface, name) for name in names}
     else:
